@@ -1,0 +1,30 @@
+//! The model behind cachefit: blocks, sampling, policies, curves, costs and sizing rules.
+//!
+//! Requests go through a [`slicer::Slicer`] to become slices. Mini-caches ([`minicache`]) replay
+//! the slices, and an [`advisor::Advisor`] folds their counts into the evidence on which the
+//! [`rules`] decide. Nothing here does I/O.
+
+pub mod advisor;
+pub mod ages;
+pub mod blocks;
+pub mod cache;
+mod catalog;
+pub mod curves;
+pub mod forecast;
+pub mod grid;
+pub mod latency;
+pub mod minicache;
+pub mod names;
+pub mod osc;
+pub mod packed;
+pub mod policy;
+mod prefetch;
+pub mod prices;
+pub mod request;
+pub mod rules;
+pub mod sampling;
+pub mod slice;
+pub mod slicer;
+mod stack;
+pub mod totals;
+pub mod units;

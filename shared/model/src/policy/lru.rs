@@ -1,0 +1,35 @@
+//! Least recently used.
+
+use super::lists::{Lists, single_list};
+use super::{Item, Policy};
+
+#[derive(Default)]
+pub(super) struct Lru(Lists<1>);
+
+impl Lru {
+    #[inline]
+    fn evict(&mut self, _: u64) -> u32 {
+        self.0.pop(0)
+    }
+}
+
+impl Policy for Lru {
+    super::evict_one_by_one!();
+
+    single_list!();
+
+    #[inline]
+    fn hit(&mut self, item: Item, _: u64, _: &mut impl FnMut(u32)) -> bool {
+        let cached = self.0.list_of(item.id).is_some();
+        if cached {
+            self.0.move_to(0, item.id, 0);
+        }
+        cached
+    }
+
+    #[inline]
+    fn prefetch(&self, far: u32, near: u32) {
+        self.0.prefetch(far);
+        self.0.prefetch_neighbours(near);
+    }
+}

@@ -1,0 +1,18 @@
+//! A hint to start loading memory that a later request will need.
+
+/// Requests to look ahead: far enough to cover a miss to main memory.
+pub(crate) const DISTANCE: usize = 16;
+
+/// Starts loading `items[index]`, if there is one.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(crate) fn prefetch<T>(items: &[T], index: usize) {
+    let address = items.as_ptr().wrapping_add(index);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 has SSE.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
