@@ -1,0 +1,35 @@
+//! IBM's object-store traces (SNIA IOTTA): `milliseconds operation id [size [first last]]`.
+
+use super::s3::{Operation, operation};
+use crate::number::digits;
+use crate::options::TimeUnit;
+use crate::record::{Action, Names, Sink, Skip};
+use crate::time;
+
+const NOT_IBM: &str = "not `milliseconds operation id size [first last]`";
+
+pub(super) fn parse(line: &[u8], sink: &mut Sink<'_>) -> Result<(), Skip> {
+    let mut fields = line.split(|&byte| byte == b' ').filter(|field| !field.is_empty());
+    let time_ms = fields.next().and_then(digits).ok_or(NOT_IBM)?;
+    let operation = fields.next().and_then(operation).ok_or(NOT_IBM)?;
+    let key = fields.next().ok_or(NOT_IBM)?;
+    let mut number = || fields.next().map(|field| digits(field).ok_or(NOT_IBM)).transpose();
+    let action = match (operation, number()?, number()?, number()?) {
+        (Operation::Other(reason), ..) => return Err(reason.into()),
+        (Operation::Get, Some(size), None, _) => Action::sent(size, false),
+        (Operation::Get, Some(size), Some(first), Some(last)) if first <= last + 1 => Action::Get {
+            size: Some(size),
+            offset: Some(first),
+            length: (last + 1).min(size).saturating_sub(first),
+        },
+        (Operation::Get, ..) => return Err(NOT_IBM.into()),
+        (Operation::Put, size, ..) => Action::written(size),
+        (Operation::Delete, ..) => Action::Delete,
+        (Operation::Copy, ..) => Action::Invalidate,
+    };
+    sink.request(
+        time::numeric(time_ms, &[], Some(TimeUnit::Milliseconds))?,
+        action,
+        &Names { key, ..Names::default() },
+    )
+}

@@ -1,0 +1,86 @@
+//! Splits one record of delimited text into cells.
+//!
+//! A CSV library reads a stream, where one stray quote swallows every line after it. Here a bad
+//! line costs only itself, and a line without quotes is split without copying.
+
+/// The cells of the record last split.
+#[derive(Default)]
+pub(in crate::formats) struct Cells {
+    /// Start, end, and whether they index `unescaped` rather than the record.
+    spans: Vec<(usize, usize, bool)>,
+    unescaped: Vec<u8>,
+}
+
+impl Cells {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    /// A cell of `record`, or nothing if it has no such cell.
+    #[inline]
+    pub fn get<'a>(&'a self, record: &'a [u8], index: usize) -> &'a [u8] {
+        match self.spans.get(index) {
+            Some(&(start, end, false)) => &record[start..end],
+            Some(&(start, end, true)) => &self.unescaped[start..end],
+            None => &[],
+        }
+    }
+
+    /// Whether the cell stood in quotes.
+    pub fn quoted(&self, index: usize) -> bool {
+        self.spans.get(index).is_some_and(|span| span.2)
+    }
+
+    /// Splits at every `delimiter`, and says whether there was a quote.
+    #[inline]
+    pub fn split_unquoted(&mut self, record: &[u8], delimiter: u8) -> bool {
+        self.spans.clear();
+        let (mut start, mut quote) = (0, false);
+        for (at, &byte) in record.iter().enumerate() {
+            quote |= byte == b'"';
+            if byte == delimiter {
+                self.spans.push((start, at, false));
+                start = at + 1;
+            }
+        }
+        self.spans.push((start, record.len(), false));
+        quote
+    }
+
+    /// Splits as RFC 4180 does, allowing spaces around quotes. False if a quote is left open.
+    #[inline]
+    pub fn split(&mut self, record: &[u8], delimiter: u8) -> bool {
+        !self.split_unquoted(record, delimiter) || self.split_quoted(record, delimiter)
+    }
+
+    fn split_quoted(&mut self, record: &[u8], delimiter: u8) -> bool {
+        self.spans.clear();
+        self.unescaped.clear();
+        let cell_end = |from: usize| {
+            memchr::memchr(delimiter, &record[from..]).map_or(record.len(), |at| from + at)
+        };
+        let mut start = 0;
+        while start <= record.len() {
+            let mut at = start + record[start..].iter().take_while(|&&byte| byte == b' ').count();
+            if record.get(at) != Some(&b'"') {
+                self.spans.push((start, cell_end(start), false));
+                start = cell_end(start) + 1;
+                continue;
+            }
+            let first = self.unescaped.len();
+            while record.get(at) == Some(&b'"') {
+                let Some(length) = memchr::memchr(b'"', &record[at + 1..]) else { return false };
+                self.unescaped.extend_from_slice(&record[at + 1..][..length]);
+                at += length + 2;
+                if record.get(at) == Some(&b'"') {
+                    self.unescaped.push(b'"');
+                }
+            }
+            self.unescaped.extend_from_slice(record[at..cell_end(at)].trim_ascii_end());
+            self.spans.push((first, self.unescaped.len(), true));
+            start = cell_end(at) + 1;
+        }
+        true
+    }
+}

@@ -1,0 +1,162 @@
+//! What a row of any table means.
+
+use super::columns::{Columns, ROLES, Role};
+use crate::error::Cause;
+use crate::formats::s3::{Operation, operation};
+use crate::number::{byte_count, digits, mark_shown};
+use crate::options::{DecimalMark, ReadOptions};
+use crate::record::{Action, Names, Reason, Sink, Skip, check_status, split_once};
+use crate::time::{TimeStyle, order_shown};
+
+/// A cell for each role; empty where there is none.
+pub(super) type Row<'a> = [&'a [u8]; ROLES];
+
+/// How one table writes its values.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Style {
+    time: TimeStyle,
+    mark: Option<DecimalMark>,
+    /// With no column for the size or the offset, the bytes read are all that an object has.
+    length_is_size: bool,
+    /// Whether every time so far could be a spreadsheet's day number, once there is one.
+    day_numbers: Option<bool>,
+}
+
+impl Style {
+    pub fn new(columns: &Columns, options: &ReadOptions) -> Self {
+        let time = TimeStyle {
+            unit: options.time_unit.or(columns.time_unit),
+            order: options.date_order,
+            mark: options.decimal_mark,
+        };
+        let length_is_size = !columns.has(Role::Size) && !columns.has(Role::Offset);
+        Self { time, mark: options.decimal_mark, length_is_size, day_numbers: None }
+    }
+
+    /// Takes note of what one of the first rows shows: `14/03/2026` settles `03/04/2026`.
+    pub fn learn(&mut self, row: &Row<'_>) {
+        let (time, date) =
+            (row[Role::Time as usize].trim_ascii(), row[Role::Date as usize].trim_ascii());
+        if digits(time).is_none() {
+            self.time.order =
+                self.time.order.or_else(|| order_shown(time)).or_else(|| order_shown(date));
+            let days = split_once(time, b'.')
+                .or_else(|| split_once(time, b','))
+                .filter(|(_, fraction)| fraction.len() > 3);
+            // The years 2000 to 2099.
+            let in_range = days
+                .and_then(|(days, _)| digits(days))
+                .is_some_and(|days| (36_526..73_051).contains(&days));
+            self.day_numbers = Some(self.day_numbers.unwrap_or(true) && in_range);
+        }
+        for cell in
+            [Role::Size, Role::Offset, Role::Length].map(|role| row[role as usize].trim_ascii())
+        {
+            if self.mark.is_none() && !cell.iter().all(u8::is_ascii_digit) {
+                self.mark = mark_shown(cell, true);
+            }
+        }
+    }
+
+    /// Ends the learning.
+    pub fn settled(self) -> Result<Self, Cause> {
+        if self.day_numbers == Some(true) && self.time.unit.is_none() {
+            let why = "its times could be seconds or a spreadsheet's day numbers; say which with --time-unit s or --time-unit excel";
+            return Err(Cause::Unreadable(why.to_owned()));
+        }
+        Ok(self)
+    }
+
+    #[inline(always)]
+    pub fn submit(&self, row: &Row<'_>, sink: &mut Sink<'_>) -> Result<(), Skip> {
+        let cell = |role: Role| row[role as usize].trim_ascii();
+        let time_us = match (cell(Role::Date), cell(Role::Time)) {
+            (date @ [_, ..], clock @ ([_, b':', ..] | [_, _, b':', ..])) => {
+                self.time.parse(&[date, b" ", clock].concat())?
+            }
+            (_, time) => self.time.parse(time)?,
+        };
+        let operation = match cell(Role::Op) {
+            b"GET" | b"" => Operation::Get,
+            name => named_operation(name).ok_or("the operation is not GET, PUT or DELETE")?,
+        };
+        let count = |role: Role, name| byte_count(cell(role), self.mark, name);
+        let status = match cell(Role::Status) {
+            [] => None,
+            status => digits(split_once(status, b'.').map_or(status, |it| it.0)),
+        };
+        if let Operation::Other(reason) = operation {
+            return Err(reason.into());
+        }
+        status.map_or(Ok(()), check_status)?;
+        let action = match operation {
+            Operation::Get => self.get(
+                count(Role::Size, "size")?,
+                count(Role::Offset, "offset")?,
+                count(Role::Length, "length")?,
+                status,
+            )?,
+            Operation::Put => Action::Put {
+                size: count(Role::Size, "size")?
+                    .or(count(Role::Length, "length")?)
+                    .ok_or("a PUT needs a size")?,
+            },
+            Operation::Delete => Action::Delete,
+            Operation::Copy | Operation::Other(_) => Action::Invalidate,
+        };
+        let names = Names {
+            bucket: cell(Role::Bucket),
+            key: row[Role::Key as usize],
+            requester: row[Role::Requester as usize],
+            user_agent: row[Role::UserAgent as usize],
+            address: cell(Role::Address),
+            identity: &[],
+        };
+        if names.key.is_empty() {
+            return Err("the key is empty".into());
+        }
+        sink.request(time_us, action, &names)
+    }
+
+    #[inline(always)]
+    fn get(
+        &self,
+        size: Option<u64>,
+        offset: Option<u64>,
+        length: Option<u64>,
+        status: Option<u64>,
+    ) -> Result<Action, Skip> {
+        let offset = offset.or((status == Some(200) || length.is_none()).then_some(0));
+        let length = match (size, length) {
+            (None, Some(length)) if self.length_is_size => {
+                return Ok(Action::sent(length, status == Some(206)));
+            }
+            (None, Some(length)) => length,
+            (None, None) => return Err("a GET needs a size or a length".into()),
+            (Some(size), _) => {
+                let available = size
+                    .checked_sub(offset.unwrap_or(0))
+                    .ok_or("the offset is past the end of the object")?;
+                length.map_or(available, |length| length.min(available))
+            }
+        };
+        Ok(Action::Get { size, offset, length })
+    }
+}
+
+fn named_operation(name: &[u8]) -> Option<Operation> {
+    let name = name.to_ascii_uppercase();
+    let word = name.strip_suffix(b"OBJECT").filter(|word| !word.ends_with(b".")).unwrap_or(&name);
+    Some(match word.strip_suffix(b"_").unwrap_or(word) {
+        b"GET" | b"READ" | b"R" => Operation::Get,
+        b"PUT" | b"WRITE" | b"W" | b"SET" => Operation::Put,
+        b"DELETE" | b"DEL" | b"REMOVE" => Operation::Delete,
+        b"COPY" => Operation::Copy,
+        b"HEAD" => Operation::Other(Reason::Head),
+        b"POST" | b"LIST" | b"OPTIONS" | b"PATCH" | b"LISTOBJECTS" | b"LISTOBJECTSV2" => {
+            Operation::Other(Reason::OtherOperation)
+        }
+        _ if name.ends_with(b".") => return None,
+        _ => return operation(&name),
+    })
+}

@@ -1,0 +1,293 @@
+//! What a parser makes of a line, and where it puts that.
+
+use std::borrow::Cow;
+
+use cachefit_model::request::{MAX_OBJECT_BYTES, Op, Request, object_hash};
+
+use crate::account::{Account, BadLine, EXAMPLES};
+use crate::filter::Filters;
+use crate::input::MAX_LINE_BYTES;
+use crate::options::ReadOptions;
+
+/// Why a well-formed line does not concern a cache.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Reason {
+    Blank,
+    Header,
+    Head,
+    NotModified,
+    Redirect,
+    Failed,
+    MultipartPart,
+    OtherOperation,
+}
+
+const REASONS: [&str; 8] = [
+    "blank",
+    "header",
+    "head",
+    "not_modified",
+    "redirect",
+    "failed",
+    "multipart_part",
+    "other_operation",
+];
+
+/// Why a line gives no request.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Skip {
+    Ignored(Reason),
+    Malformed(Cow<'static, str>),
+    /// The file cannot be read as it stands, whatever its other lines say.
+    Fatal(String),
+}
+
+impl From<&'static str> for Skip {
+    fn from(cause: &'static str) -> Self {
+        Self::Malformed(cause.into())
+    }
+}
+
+impl From<Reason> for Skip {
+    fn from(reason: Reason) -> Self {
+        Self::Ignored(reason)
+    }
+}
+
+/// Lets only successes through.
+pub(crate) fn check_status(status: u64) -> Result<(), Skip> {
+    match status {
+        200..300 => Ok(()),
+        304 => Err(Reason::NotModified.into()),
+        300..400 => Err(Reason::Redirect.into()),
+        _ => Err(Reason::Failed.into()),
+    }
+}
+
+/// What a request did, as far as the log tells.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Action {
+    Get { size: Option<u64>, offset: Option<u64>, length: u64 },
+    Put { size: u64 },
+    Delete,
+    Invalidate,
+}
+
+impl Action {
+    /// A read in a log that gives only the bytes sent: all of the object, unless it was partial.
+    pub fn sent(length: u64, partial: bool) -> Self {
+        Self::Get { size: (!partial).then_some(length), offset: (!partial).then_some(0), length }
+    }
+
+    /// A write whose size the log may not give.
+    pub fn written(size: Option<u64>) -> Self {
+        size.map_or(Self::Invalidate, |size| Self::Put { size })
+    }
+}
+
+/// The text of a request. It is hashed or matched at once and kept nowhere.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Names<'a> {
+    pub bucket: &'a [u8],
+    pub key: &'a [u8],
+    pub requester: &'a [u8],
+    pub user_agent: &'a [u8],
+    pub address: &'a [u8],
+    /// Text that is the same in each delivery of this record and in no other record, if any.
+    pub identity: &'a [u8],
+}
+
+/// Which of the [`Names`] a log has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fields {
+    pub bucket: bool,
+    pub key: bool,
+    pub requester: bool,
+    pub user_agent: bool,
+    pub address: bool,
+}
+
+impl Fields {
+    pub const ALL: Self =
+        Self { bucket: true, key: true, requester: true, user_agent: true, address: true };
+    pub const NONE: Self =
+        Self { bucket: false, key: false, requester: false, user_agent: false, address: false };
+}
+
+/// Collects what one chunk of a source holds. Line numbers count from the chunk's start.
+pub(crate) struct Sink<'a> {
+    options: &'a ReadOptions,
+    filtering: bool,
+    pub requests: Vec<Request>,
+    account: Account,
+    ignored: [u64; REASONS.len()],
+    /// Lines so far, counting each of a record that spans several.
+    pub line: u64,
+    pub fatal: Option<(u64, String)>,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(options: &'a ReadOptions, expected_requests: usize) -> Self {
+        Self {
+            options,
+            filtering: options.filters != Filters::default(),
+            requests: Vec::with_capacity(expected_requests),
+            account: Account::default(),
+            ignored: Default::default(),
+            line: 0,
+            fatal: None,
+        }
+    }
+
+    pub fn needs_user_agent(&self) -> bool {
+        self.filtering && self.options.filters.needs_user_agent()
+    }
+
+    /// Takes a request from the current line.
+    #[inline(always)]
+    pub fn request(
+        &mut self,
+        time_us: u64,
+        mut action: Action,
+        names: &Names<'_>,
+    ) -> Result<(), Skip> {
+        if self.filtering {
+            let filters = &self.options.filters;
+            let ours = filters.keeps_client(names);
+            if !filters.keeps_object(time_us, names)
+                || (!ours && matches!(action, Action::Get { .. }))
+            {
+                self.account.filtered_lines += 1;
+                return Ok(());
+            }
+            if !ours && matches!(action, Action::Put { .. }) {
+                action = Action::Invalidate;
+            }
+        }
+        let (op, size, offset, length) = match action {
+            Action::Get { size, offset: Some(offset), length } => (Op::Get, size, offset, length),
+            Action::Get { size, offset: None, length } if size == Some(length) => {
+                (Op::Get, size, 0, length)
+            }
+            Action::Get { size, offset: None, length } => (Op::GetAnywhere, size, 0, length),
+            Action::Put { size } => (Op::Put, Some(size), 0, size),
+            Action::Delete => (Op::Delete, None, 0, 0),
+            Action::Invalidate => (Op::Invalidate, None, 0, 0),
+        };
+        if size.unwrap_or(0).max(offset).max(length) > MAX_OBJECT_BYTES {
+            return Err("a size or offset is over the limit of 256 TiB".into());
+        }
+        let origin =
+            self.options.origins.iter().find(|(bucket, _)| bucket.as_bytes() == names.bucket);
+        let object = object_hash(names.bucket, names.key);
+        self.requests.push(Request {
+            time_us,
+            object,
+            size: size.unwrap_or(0),
+            offset,
+            length,
+            identity: match names.identity {
+                [] | b"-" => 0,
+                text => xxhash_rust::xxh3::xxh3_64_with_seed(text, object ^ op as u64) | 1,
+            },
+            op,
+            size_known: size.is_some(),
+            origin: origin.map_or(0, |origin| origin.1),
+        });
+        Ok(())
+    }
+
+    /// Accounts for one line, or record, by how its parsing ended.
+    #[inline(always)]
+    pub fn end_line(&mut self, outcome: Result<(), Skip>) {
+        self.line += 1;
+        self.account.lines += 1;
+        if let Err(skip) = outcome {
+            self.skip(skip);
+        }
+    }
+
+    fn skip(&mut self, skip: Skip) {
+        match skip {
+            Skip::Ignored(reason) => self.ignored[reason as usize] += 1,
+            Skip::Malformed(cause) if self.options.strict => {
+                self.skip(Skip::Fatal(format!("{cause} (--strict is on)")))
+            }
+            Skip::Malformed(cause) => {
+                self.account.malformed_lines += 1;
+                if self.account.malformed_examples.len() < EXAMPLES {
+                    self.account.malformed_examples.push(BadLine {
+                        file: String::new(),
+                        line: self.line,
+                        cause: cause.into(),
+                    });
+                }
+            }
+            Skip::Fatal(cause) => _ = self.fatal.get_or_insert((self.line, cause)),
+        }
+    }
+
+    /// Gives each line of `chunk` that is not blank to `parse`, without the space around it.
+    #[inline(always)]
+    pub fn each_line(
+        &mut self,
+        chunk: &[u8],
+        mut parse: impl FnMut(&[u8], &mut Self) -> Result<(), Skip>,
+    ) {
+        for line in lines(chunk) {
+            let outcome = match without_bom(line).trim_ascii() {
+                [] => Err(Reason::Blank.into()),
+                line if line.len() > MAX_LINE_BYTES => Err(too_long()),
+                line => parse(line, self),
+            };
+            self.end_line(outcome);
+        }
+    }
+
+    pub fn take_account(&mut self) -> Account {
+        let ignored = REASONS.iter().zip(self.ignored).filter(|(_, lines)| *lines > 0);
+        Account {
+            used_lines: self.requests.len() as u64,
+            ignored_lines: ignored.map(|(reason, lines)| ((*reason).to_owned(), lines)).collect(),
+            ..std::mem::take(&mut self.account)
+        }
+    }
+}
+
+pub(crate) const TOO_LONG: &str = "a line is longer than the limit of 1 MiB";
+
+pub(crate) fn too_long() -> Skip {
+    Skip::Fatal(TOO_LONG.to_owned())
+}
+
+/// Files joined with `cat` have byte-order marks in the middle.
+#[inline]
+pub(crate) fn without_bom(line: &[u8]) -> &[u8] {
+    line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line)
+}
+
+/// The lines of `text`, without their line feeds.
+#[inline]
+pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let unterminated = text.last().is_some_and(|&last| last != b'\n').then_some(text.len());
+    let mut start = 0;
+    memchr::memchr_iter(b'\n', text)
+        .chain(unterminated)
+        .map(move |end| &text[std::mem::replace(&mut start, end + 1)..end])
+}
+
+/// `text` with `%XX` decoded. S3 and CloudFront sometimes encode twice, so this decodes twice.
+#[inline]
+pub(crate) fn url_decoded(text: &[u8]) -> Cow<'_, [u8]> {
+    if memchr::memchr(b'%', text).is_none() {
+        return text.into();
+    }
+    let once: Vec<u8> = percent_encoding::percent_decode(text).collect();
+    percent_encoding::percent_decode(&once).collect::<Vec<u8>>().into()
+}
+
+/// The text before and after the first `separator`.
+#[inline]
+pub(crate) fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
+    memchr::memchr(separator, text).map(|at| (&text[..at], &text[at + 1..]))
+}
