@@ -1,0 +1,18 @@
+//! Reports: one self-contained HTML file with inline SVG charts, no script and no request.
+//!
+//! All text goes through the template's escaping, so nothing from a log can become markup.
+
+mod axis;
+mod bars;
+mod chart;
+mod curves;
+mod page;
+mod recommendation;
+mod svg;
+
+pub use axis::{Axis, Unit};
+pub use bars::Bars;
+pub use chart::{Chart, Point, Series, Stroke};
+pub use curves::{curves_answer, curves_page};
+pub use page::{Page, Table, input_table};
+pub use recommendation::{bill_table, confidence, recommendation_page, timeline_chart};

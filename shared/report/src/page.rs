@@ -1,0 +1,193 @@
+//! A page, built from the top down.
+
+use cachefit_model::units::{MICROS, bytes, count, percent};
+use cachefit_platform::output::Basics;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use crate::axis::Unit;
+use crate::bars::Bars;
+use crate::chart::Chart;
+
+/// Text in rows. The first column names the row.
+#[derive(Clone, Debug)]
+pub struct Table {
+    /// The headings; all empty for none.
+    pub header: Vec<String>,
+    /// The cells.
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    /// A table.
+    pub fn new<'a>(
+        header: impl IntoIterator<Item = &'a str>,
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Self {
+        Self {
+            header: header.into_iter().map(str::to_owned).collect(),
+            rows: rows.into_iter().collect(),
+        }
+    }
+
+    /// Whether it has headings.
+    pub fn has_header(&self) -> bool {
+        self.header.iter().any(|heading| !heading.is_empty())
+    }
+
+    pub(crate) fn markup(&self) -> Markup {
+        html! {
+            div.scroll tabindex="0" { table class=[(!self.has_header()).then_some("facts")] {
+                @if self.has_header() { thead { tr { @for heading in &self.header { th { (heading) } } } } }
+                tbody { @for row in &self.rows { tr { @for cell in row { td { (cell) } } } } }
+            } }
+        }
+    }
+}
+
+/// What was read, and where every line went.
+pub fn input_table(Basics { input, sample, .. }: &Basics) -> Table {
+    let (account, replayed) = (&input.account, &input.replayed);
+    let formats: Vec<_> = account.formats.iter().map(ToString::to_string).collect();
+    let time = |time_us: u64| Unit::Time.show((time_us / MICROS) as f64);
+    let period = replayed
+        .first_time_us
+        .zip(replayed.last_time_us)
+        .map(|(first, last)| format!("{} to {} UTC", time(first), time(last)));
+    let ignored = account
+        .ignored_lines
+        .iter()
+        .map(|(reason, &lines)| (lines, format!("ignored ({})", reason.replace('_', " "))));
+    let others = [
+        (account.filtered_lines, "filtered"),
+        (account.repeated_lines, "repeated"),
+        (account.malformed_lines, "malformed"),
+    ];
+    let fates = ignored
+        .chain(others.map(|(lines, fate)| (lines, fate.to_owned())))
+        .filter(|fate| fate.0 > 0);
+    let fates: String = fates.map(|(lines, fate)| format!(", {} {fate}", count(lines))).collect();
+    let rows = [
+        (
+            "Files",
+            format!(
+                "{} ({})",
+                count(account.files),
+                if formats.is_empty() { "none".to_owned() } else { formats.join(", ") }
+            ),
+        ),
+        ("Period", period.unwrap_or("no requests".to_owned())),
+        ("Lines", format!("{}: {} used{fates}", count(account.lines), count(account.used_lines))),
+        (
+            "Reads",
+            format!(
+                "{}, asking for {} in {} blocks",
+                count(replayed.gets),
+                bytes(replayed.bytes_requested as f64),
+                count(replayed.block_reads)
+            ),
+        ),
+        (
+            "Changes",
+            format!(
+                "{} writes, {} deletes, {} other overwrites",
+                count(replayed.puts),
+                count(replayed.deletes),
+                count(replayed.invalidations)
+            ),
+        ),
+        (
+            "Data",
+            format!(
+                "{} at its largest; {} of it simulated",
+                bytes(sample.footprint_bytes as f64),
+                percent(sample.rate)
+            ),
+        ),
+    ];
+    Table::new(["", ""], rows.map(|(name, value)| vec![name.to_owned(), value]))
+}
+
+/// A report.
+pub struct Page {
+    title: String,
+    body: Vec<Markup>,
+}
+
+impl Page {
+    /// A page that opens with its `answer`, then how sure that is, then any warnings.
+    pub fn new(title: &str, answer: &str, confidence: &str, basics: &Basics) -> Self {
+        let top = html! {
+            p.soft { "cachefit · " (title) }
+            h1 { (answer) }
+            p { (confidence) }
+            @if !basics.warnings.is_empty() { ul.warnings { @for warning in &basics.warnings { li { (warning) } } } }
+        };
+        Self { title: title.to_owned(), body: vec![top] }
+    }
+
+    fn with(mut self, markup: Markup) -> Self {
+        self.body.push(markup);
+        self
+    }
+
+    /// Adds key figures, each a name and a value.
+    pub fn figures(self, figures: &[(&str, String)]) -> Self {
+        self.with(
+            html! { dl { @for (name, value) in figures { div { dt { (name) } dd { (value) } } } } },
+        )
+    }
+
+    /// Begins a section.
+    pub fn section(self, heading: &str) -> Self {
+        self.with(html! { h2 { (heading) } })
+    }
+
+    /// Adds a paragraph.
+    pub fn text(self, text: &str) -> Self {
+        self.with(html! { p { (text) } })
+    }
+
+    /// Adds a table.
+    pub fn table(self, table: &Table) -> Self {
+        self.with(table.markup())
+    }
+
+    /// Adds a chart with its table.
+    pub fn chart(self, chart: &Chart) -> Self {
+        self.with(chart.markup())
+    }
+
+    /// Adds bars with their table.
+    pub fn bars(self, bars: &Bars) -> Self {
+        self.with(bars.markup())
+    }
+
+    /// Adds what was read, skipped and assumed.
+    pub fn basis(self, basics: &Basics) -> Self {
+        let assumptions =
+            html! { ul { @for assumption in &basics.assumptions { li { (assumption) } } } };
+        self.section("What was read")
+            .table(&input_table(basics))
+            .section("What this assumes")
+            .with(assumptions)
+    }
+
+    /// The file.
+    pub fn html(&self) -> String {
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+                    link rel="icon" href="data:,";
+                    title { "cachefit: " (self.title) }
+                    style { (PreEscaped(include_str!("page.css"))) }
+                }
+                body { main { @for part in &self.body { (part) } } }
+            }
+        };
+        page.into_string()
+    }
+}

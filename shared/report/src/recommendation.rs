@@ -1,0 +1,206 @@
+//! The report of `cachefit analyze` and of scheduled runs.
+
+use cachefit_model::advisor::Step;
+use cachefit_model::prices::Bill;
+use cachefit_model::units::{bytes, count, duration, percent, usd};
+use cachefit_platform::output::{Advice, CurvePoint, Recommendation, Status};
+
+use crate::{Axis, Chart, Page, Point, Series, Stroke, Table, Unit};
+
+pub(crate) const CACHE_SIZE: Axis = Axis::logarithmic("Cache size", Unit::Bytes);
+pub(crate) const MISS_RATIO: Axis = Axis::linear("Miss ratio", Unit::Share);
+
+/// Bills by part, one to a row.
+pub fn bill_table<'a>(bills: impl IntoIterator<Item = (&'a str, Bill)>) -> Table {
+    let row = |(name, bill): (&str, Bill)| {
+        [name.to_owned()]
+            .into_iter()
+            .chain([bill.egress_usd, bill.storage_usd, bill.requests_usd, bill.total_usd].map(usd))
+            .collect()
+    };
+    Table::new(["", "Egress", "Storage", "Requests", "Total"], bills.into_iter().map(row))
+}
+
+/// How sure the advice is.
+pub fn confidence(advice: &Advice) -> String {
+    let mut sentences = vec![match advice.status {
+        Status::Ready => {
+            format!("This rests on {} of log.", duration(advice.observed_seconds as f64))
+        }
+        Status::Observing => {
+            "Less than a day of log cannot show daily patterns, so expect this to change."
+                .to_owned()
+        }
+    }];
+    if let Some(error) = advice.forecast.errors.last() {
+        let (period, points) = (duration(error.period_seconds as f64), error.recent * 100.0);
+        sentences.push(format!("Recent forecasts of the miss ratio over the next {period} were off by {points:.1} percentage points."));
+    }
+    if let Some([low, high]) = advice
+        .osc
+        .near_best_bytes
+        .filter(|[low, high]| low < high)
+        .map(|sizes| sizes.map(|size| bytes(size as f64)))
+    {
+        sentences
+            .push(format!("Any fixed size from {low} to {high} is within 5% of the cheapest one."));
+    }
+    sentences.join(" ")
+}
+
+fn line(name: &str, points: &[CurvePoint]) -> Series {
+    let point = |it: &CurvePoint| Point {
+        error: it.error.unwrap_or(0.0),
+        ..Point::at(it.size_bytes as f64, it.value)
+    };
+    Series::new(name, Stroke::Line, points.iter().map(point))
+}
+
+/// The expected cost by size, with no cache and the choice marked.
+fn cost_chart(advice: &Advice) -> Chart {
+    let (costs, osc) = (&advice.curves.cost, &advice.osc);
+    let ends = [costs.first(), costs.last()].into_iter().flatten();
+    let no_cache =
+        ends.map(|end| Point::at(end.size_bytes as f64, advice.monthly.no_cache.total_usd));
+    let choice = (osc.size_bytes > 0)
+        .then(|| Point::at(osc.size_bytes as f64, advice.monthly.with_osc.total_usd));
+    let series = vec![
+        line("Fixed size", costs),
+        Series::new(
+            if choice.is_none() { "No cache (advised)" } else { "No cache" },
+            Stroke::Dashed,
+            no_cache,
+        ),
+        Series::new(
+            if osc.ttl_seconds.is_some() { "Advised, with TTLs" } else { "Advised" },
+            Stroke::Marks,
+            choice,
+        ),
+    ];
+    Chart {
+        title: "Expected cost by cache size".to_owned(),
+        x: CACHE_SIZE,
+        y: Axis::linear("Cost a month", Unit::Usd),
+        series,
+    }
+}
+
+/// The sizes advised over time.
+pub fn timeline_chart(steps: &[Step], node_bytes: u64) -> Chart {
+    let series = |name: &str, size: &dyn Fn(&Step) -> u64| {
+        Series::new(
+            name,
+            Stroke::Line,
+            steps.iter().map(|step| Point::at(step.time as f64, size(step) as f64)),
+        )
+    };
+    let series = vec![
+        series("Object-storage cache", &|step| step.osc_size_bytes),
+        series("DRAM cluster", &|step| u64::from(step.dram_nodes) * node_bytes),
+    ];
+    Chart {
+        title: "Size advised".to_owned(),
+        x: Axis::linear("Time (UTC)", Unit::Time),
+        y: Axis::linear("Size", Unit::Bytes),
+        series,
+    }
+}
+
+fn latency_chart(advice: &Advice) -> Chart {
+    let (curve, dram) = (&advice.curves.alc, &advice.dram);
+    let ends = [curve.first(), curve.last()].into_iter().flatten();
+    let series = vec![
+        line("Mean latency", curve),
+        Series::new(
+            "Target",
+            Stroke::Dashed,
+            ends.map(|end| Point::at(end.size_bytes as f64, dram.target_ms)),
+        ),
+        Series::new(
+            "Advised",
+            Stroke::Marks,
+            curve.first().map(|_| Point::at(dram.size_bytes as f64, dram.mean_latency_ms)),
+        ),
+    ];
+    let (x, y) =
+        (Axis::linear("DRAM", Unit::Bytes), Axis::linear("Mean latency", Unit::Milliseconds));
+    Chart { title: "Latency by DRAM size".to_owned(), x, y, series }
+}
+
+/// The page for `recommendation`.
+pub fn recommendation_page(
+    Recommendation { advice, basics, timeline, analysis_cost, .. }: &Recommendation,
+) -> Page {
+    let Advice { osc, dram, monthly, curves, .. } = advice;
+    if basics.input.replayed.gets == 0 {
+        return Page::new(
+            "recommendation",
+            &advice.summary,
+            "Check the log's period and the filters.",
+            basics,
+        )
+        .basis(basics);
+    }
+    let size = |size: u64| if size == 0 { "None".to_owned() } else { bytes(size as f64) };
+    let by_size = |title: String, y: Axis, points| Chart {
+        title,
+        x: CACHE_SIZE,
+        y,
+        series: vec![line(&osc.policy.to_string(), points)],
+    };
+    let basis = if analysis_cost.measured {
+        "going by recent runs"
+    } else {
+        "by a rule of thumb for the default deployment"
+    };
+    let mut page = Page::new("recommendation", &advice.summary, &confidence(advice), basics)
+        .figures(&[
+            ("Object-storage cache", size(osc.size_bytes)),
+            ("Saved a month", usd(monthly.saving_usd)),
+            ("DRAM nodes", count(dram.nodes.into())),
+            ("DRAM a month", usd(monthly.dram_usd)),
+        ])
+        .section("The object-storage cache")
+        .text(&format!(
+            "{} The Macaron paper's rule picks: {}.",
+            osc.reason,
+            size(osc.paper_size_bytes).replace("None", "no cache")
+        ))
+        .chart(&cost_chart(advice))
+        .text("A month, side by side:")
+        .table(&bill_table([("No cache", monthly.no_cache), ("As advised", monthly.with_osc)]));
+    if advice.policies.len() > 1 {
+        let rows = advice.policies.iter().map(|it| {
+            vec![
+                it.policy.to_string(),
+                size(it.size_bytes),
+                usd(it.monthly_usd),
+                usd(it.gain_over_lru_usd),
+            ]
+        });
+        page = page
+            .text("Each policy at its best fixed size:")
+            .table(&Table::new(["Policy", "Size", "A month", "Gain over lru"], rows));
+    }
+    let window = duration(basics.window_seconds as f64);
+    page.section("The curves")
+        .text(&match basics.sample.rate {
+            1.0 => "Every block was simulated, so there is no sampling error. Recent windows count most.".to_owned(),
+            rate => format!("{} of the blocks were simulated; the bands are 95% intervals. Recent windows count most.", percent(rate)),
+        })
+        .chart(&by_size("Block reads that miss".to_owned(), MISS_RATIO, &curves.mrc))
+        .chart(&by_size(format!("Bytes fetched from the origin every {window}"), Axis::linear("Fetched", Unit::Bytes), &curves.bmc))
+        .section("The DRAM cluster")
+        .text(&dram.reason)
+        .chart(&latency_chart(advice))
+        .section("The advice over time")
+        .chart(&timeline_chart(timeline, advice.prices.dram_node_bytes))
+        .basis(basics)
+        .text(&format!(
+            "Running this analysis every {window} on AWS costs about {} a month, {basis}: Lambda {}, S3 {} and EFS {}.",
+            usd(analysis_cost.total_usd),
+            usd(analysis_cost.lambda_usd),
+            usd(analysis_cost.s3_usd),
+            usd(analysis_cost.efs_usd)
+        ))
+}
