@@ -1,0 +1,229 @@
+//! What the analysis itself costs, at us-east-1 list prices and without free tiers.
+
+use cachefit_model::curves::Grid;
+use cachefit_model::slicer::Sample;
+use cachefit_model::units::{GIB, MONTH_SECONDS};
+use cachefit_platform::function::variable;
+use cachefit_platform::output::AnalysisCost;
+use cachefit_platform::payloads::minicache::Response;
+use cachefit_platform::settings::Settings;
+use cachefit_platform::store::Requests;
+use serde::{Deserialize, Serialize};
+
+const LAMBDA_GB_SECOND_X86: f64 = 0.000_016_666_7;
+const LAMBDA_GB_SECOND_ARM: f64 = 0.000_013_333_4;
+const LAMBDA_REQUEST: f64 = 0.20 / 1e6;
+const S3_PUT: f64 = 0.005 / 1e3;
+const S3_GET: f64 = 0.0004 / 1e3;
+const S3_GB_MONTH: f64 = 0.023;
+const EFS_GB_READ: f64 = 0.03;
+const EFS_GB_WRITTEN: f64 = 0.06;
+const EFS_GB_MONTH: f64 = 0.30;
+/// Elastic throughput meters no data operation as less than this.
+const EFS_MIN_BYTES: u64 = 32 * 1024;
+/// Writes and listings that follow the pricing: the manifest, three results and the clean-up.
+const CLOSING_PUTS: u64 = 7;
+/// The mean cost of a run is taken over about this many.
+const MEAN_RUNS: u32 = 96;
+
+/// What the functions run on.
+#[derive(Clone, Copy, Debug)]
+pub struct Deployment {
+    /// The coordinator's memory.
+    pub coordinator_mb: u64,
+    /// The mini-caches' memory.
+    pub minicache_mb: u64,
+    /// Whether state is on EFS, rather than in S3.
+    pub efs: bool,
+}
+
+impl Default for Deployment {
+    /// The template's defaults.
+    fn default() -> Self {
+        Self { coordinator_mb: 3008, minicache_mb: 1769, efs: true }
+    }
+}
+
+impl Deployment {
+    pub(crate) fn from_environment() -> Self {
+        let megabytes =
+            |name, default| variable(name).and_then(|text| text.parse().ok()).unwrap_or(default);
+        Self {
+            coordinator_mb: megabytes(
+                "AWS_LAMBDA_FUNCTION_MEMORY_SIZE",
+                Self::default().coordinator_mb,
+            ),
+            minicache_mb: megabytes("CACHEFIT_MINICACHE_MEMORY", Self::default().minicache_mb),
+            efs: variable("CACHEFIT_EFS_FILE_SYSTEM").is_some(),
+        }
+    }
+}
+
+/// What one run used.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub(crate) struct Usage {
+    pub invocations: u64,
+    pub coordinator_ms: u64,
+    pub minicache_ms: u64,
+    pub s3: Requests,
+    pub state: Requests,
+    /// The size of one generation of state.
+    pub state_bytes: u64,
+}
+
+impl Usage {
+    pub fn add_minicache(&mut self, answer: &Response) {
+        self.invocations += 1;
+        self.minicache_ms += answer.duration_ms;
+        self.s3 += answer.work_requests;
+        self.state += answer.state_requests;
+    }
+
+    /// A month of such runs, one each window. `metered` is whether EFS throughput is elastic.
+    pub fn monthly(&self, on: Deployment, metered: bool, window_seconds: u64) -> AnalysisCost {
+        let runs = MONTH_SECONDS / window_seconds as f64;
+        let gb = |bytes: u64| bytes as f64 / GIB as f64;
+        let gb_seconds = (self.coordinator_ms * on.coordinator_mb
+            + self.minicache_ms * on.minicache_mb) as f64
+            / 1024e3;
+        let gb_second =
+            if cfg!(target_arch = "aarch64") { LAMBDA_GB_SECOND_ARM } else { LAMBDA_GB_SECOND_X86 };
+        // Besides the mini-caches: the coordinator, the optimizer and the clean-up.
+        let lambda_usd =
+            runs * (gb_seconds * gb_second + (self.invocations + 3) as f64 * LAMBDA_REQUEST);
+        let requests = |it: Requests| runs * (it.gets as f64 * S3_GET + it.puts as f64 * S3_PUT);
+        let mut s3_usd = requests(self.s3)
+            + runs * CLOSING_PUTS as f64 * S3_PUT
+            + 2.0 * gb(self.s3.bytes_written) * S3_GB_MONTH;
+        // The current generation and the one before it are kept.
+        let (kept_gb, mut efs_usd) = (2.0 * gb(self.state_bytes), 0.0);
+        if on.efs {
+            let read = gb(self.state.bytes_read.max(self.state.gets * EFS_MIN_BYTES));
+            let written = gb(self.state.bytes_written.max(self.state.puts * EFS_MIN_BYTES));
+            efs_usd = kept_gb * EFS_GB_MONTH
+                + if metered {
+                    runs * (read * EFS_GB_READ + written * EFS_GB_WRITTEN)
+                } else {
+                    0.0
+                };
+        } else {
+            s3_usd += requests(self.state) + kept_gb * S3_GB_MONTH;
+        }
+        AnalysisCost {
+            measured: true,
+            lambda_usd,
+            s3_usd,
+            efs_usd,
+            total_usd: lambda_usd + s3_usd + efs_usd,
+        }
+    }
+}
+
+/// The monthly cost, averaged over recent runs.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct MeanCost {
+    runs: u32,
+    pub cost: AnalysisCost,
+}
+
+impl MeanCost {
+    pub fn with(self, run: AnalysisCost) -> Self {
+        let runs = (self.runs + 1).min(MEAN_RUNS);
+        let mean = |part: fn(&AnalysisCost) -> f64| {
+            part(&self.cost) + (part(&run) - part(&self.cost)) / f64::from(runs)
+        };
+        let (lambda_usd, s3_usd, efs_usd) =
+            (mean(|it| it.lambda_usd), mean(|it| it.s3_usd), mean(|it| it.efs_usd));
+        Self {
+            runs,
+            cost: AnalysisCost {
+                lambda_usd,
+                s3_usd,
+                efs_usd,
+                total_usd: lambda_usd + s3_usd + efs_usd,
+                ..run
+            },
+        }
+    }
+}
+
+/// For a local run: the default deployment, with a rule of thumb for its durations. Each
+/// invocation takes 50 ms and moves its state, of 7 bytes an item, at 100 MB/s; the coordinator
+/// takes 2 s and waits for them, eight at a time.
+pub(crate) fn estimate(
+    settings: &Settings,
+    grid: &Grid,
+    sample: &Sample,
+    nodes: &[u32],
+) -> AnalysisCost {
+    let cost_sizes = grid
+        .policies
+        .iter()
+        .flat_map(|&policy| grid.sizes_for(policy, sample.footprint_bytes))
+        .copied();
+    let sizes: Vec<_> = cost_sizes
+        .chain(nodes.iter().map(|&nodes| u64::from(nodes) * settings.dram_node_size.0))
+        .collect();
+    let share_held = |&size: &u64| (size as f64 / sample.footprint_bytes.max(1) as f64).min(1.0);
+    let state_bytes =
+        (sizes.iter().map(share_held).sum::<f64>() * sample.items as f64 * 7.0) as u64;
+    let invocations = sizes.len() as u64;
+    let minicache_ms = invocations * 50 + 2 * state_bytes / 100_000;
+    let usage = Usage {
+        invocations,
+        coordinator_ms: 2000 + minicache_ms / 8,
+        minicache_ms,
+        s3: Requests {
+            gets: invocations + 100,
+            puts: 10,
+            bytes_read: 0,
+            bytes_written: sample.items * 30,
+        },
+        state: Requests {
+            gets: invocations,
+            puts: invocations,
+            bytes_read: state_bytes,
+            bytes_written: state_bytes,
+        },
+        state_bytes,
+    };
+    AnalysisCost {
+        measured: false,
+        ..usage.monthly(Deployment::default(), true, settings.window.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_month_of_runs_worked_out_on_paper() {
+        // 730 hourly runs, each with 3 GB-seconds, 10 invocations, and 1 GB of state each way.
+        let state = Requests { gets: 7, puts: 7, bytes_read: GIB, bytes_written: GIB };
+        let usage = Usage {
+            invocations: 7,
+            coordinator_ms: 1000,
+            minicache_ms: 1000,
+            state,
+            state_bytes: GIB,
+            ..Usage::default()
+        };
+        let on = Deployment { coordinator_mb: 2048, minicache_mb: 1024, efs: true };
+        let cost = usage.monthly(on, true, 3600);
+        assert!((cost.efs_usd - (730.0 * 0.09 + 0.60)).abs() < 1e-9);
+        assert!(
+            (cost.lambda_usd / 730.0
+                - 2e-6
+                - 3.0 * if cfg!(target_arch = "aarch64") { 1.33334e-5 } else { 1.66667e-5 })
+            .abs()
+                < 1e-12
+        );
+        assert!((usage.monthly(on, false, 3600).efs_usd - 0.60).abs() < 1e-9);
+        let in_s3 = usage.monthly(Deployment { efs: false, ..on }, true, 3600);
+        assert!(
+            (in_s3.s3_usd - cost.s3_usd - (730.0 * 7.0 * 5.4e-6 + 0.046)).abs() < 1e-9
+                && in_s3.efs_usd == 0.0
+        );
+    }
+}

@@ -1,0 +1,70 @@
+//! Curves over a whole log, without decay.
+
+use cachefit_model::curves::{Curve, Grid, Sums};
+use cachefit_model::grid;
+use cachefit_model::slicer::Slicer;
+use cachefit_platform::Result;
+use cachefit_platform::output::{Input, PolicyCurve, WholeCurves};
+
+use crate::fleet::{CacheIndex, Fleet};
+use crate::lineage::scratch_folder;
+use crate::{Coordinator, Log, notes};
+
+/// The curves at `asked` sizes, or on the whole grid if none is.
+pub(crate) fn whole(coordinator: &Coordinator, log: &Log, asked: &[u64]) -> Result<WholeCurves> {
+    let settings = &coordinator.settings;
+    let mut sizes = if asked.is_empty() { grid::all_sizes() } else { asked.to_vec() };
+    // The error of a sampled point depends on the curve's slope, so lone sizes get a neighbour.
+    let may_sample = settings.sample_rate.is_none_or(|rate| rate < 1.0);
+    if may_sample && asked.len() < grid::MAX_SIZES / 2 {
+        sizes.extend(asked.iter().map(|size| size - size / 8));
+    }
+    sizes.sort_unstable();
+    sizes.dedup();
+    let grid = Grid {
+        policies: settings.policy.clone(),
+        sizes,
+        grows: asked.is_empty(),
+        write_back: settings.write_back,
+    };
+
+    let mut fleet = Fleet::new(
+        settings,
+        &coordinator.work,
+        coordinator.caller(),
+        scratch_folder(),
+        CacheIndex::default(),
+    )?;
+    let (mut slicer, mut sums) =
+        (Slicer::new(settings.shape(), None), Sums::none(&grid, settings.shape().origins));
+    let (mut account, too_wide) = (log.account.clone(), fleet.width_limit(&grid));
+    log.stream().slice(
+        &mut slicer,
+        &mut account,
+        coordinator.begin_replay(log),
+        &too_wide,
+        |mut batch, last| {
+            let (counts, mut first_lane) = (fleet.run_costs(&grid, &mut batch, !last)?, 0);
+            for (span, facts) in batch.slice.spans.iter().zip(&batch.facts) {
+                sums.add_span(&grid, span, facts, &counts, &mut first_lane);
+            }
+            fleet.end_slice()
+        },
+    )?;
+
+    let sample = slicer.sample();
+    let policy_curve = |curve: &Curve| {
+        let mut points = sums.estimates(curve, &sample, 1.0);
+        points.retain(|point| {
+            if asked.is_empty() { point.reliable } else { asked.contains(&point.size_bytes) }
+        });
+        PolicyCurve { policy: curve.policy, points }
+    };
+    let policies: Vec<_> = sums.curves.iter().map(policy_curve).collect();
+    let mut basics =
+        notes::basics(settings, Input { replayed: slicer.replayed(), account }, sample);
+    if policies[0].points.iter().any(|point| !point.reliable) {
+        basics.warnings.push("Some sizes are too small for the sampling rate and are marked unreliable; raise --item-budget or use --sample-rate 1.".to_owned());
+    }
+    Ok(WholeCurves { basics, first: policies[0].clone(), policies })
+}

@@ -1,0 +1,240 @@
+//! A lineage is the stored history under one set of settings. Its manifest is the only file that
+//! is ever replaced, by compare-and-swap, and that swap is the only commit point.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use cachefit_logs::{Account, printable};
+use cachefit_platform::invoke::{Caller, FunctionName};
+use cachefit_platform::output::Commit;
+use cachefit_platform::payloads::minicache::{Request, Response, Sweep};
+use cachefit_platform::store::Store;
+use cachefit_platform::stored::{self, Stored};
+use cachefit_platform::{Error, ErrorKind, Result};
+use serde::{Deserialize, Serialize};
+
+use crate::bill::MeanCost;
+use crate::fleet::CacheIndex;
+use crate::pending::Pending;
+
+/// Everything that one commit stands for.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Checkpoint {
+    /// The key of the coordinator's state, once a window has closed.
+    pub analysis: Option<String>,
+    pub caches: CacheIndex,
+    /// The first open window.
+    pub closed_before: u64,
+    pub pending: Pending,
+    /// The key of the record of which logs have been read.
+    pub ledger: Option<String>,
+    pub account: Account,
+    /// As JSON, so that a run which dies before publishing it loses nothing.
+    pub recommendation: Option<String>,
+    pub cost: MeanCost,
+}
+
+impl Checkpoint {
+    fn files(&self) -> impl Iterator<Item = String> {
+        let own = self.analysis.iter().chain(&self.ledger).chain(self.pending.values().flatten());
+        own.cloned().chain(self.caches.files())
+    }
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Manifest {
+    generation: u64,
+    /// Random, so that a run can tell its own commit from another's.
+    token: u64,
+    settings: BTreeMap<String, String>,
+    /// Why this lineage began, if there were others.
+    notice: Option<String>,
+    current: Checkpoint,
+    /// The way back.
+    previous: Option<Checkpoint>,
+}
+
+impl Stored for Manifest {
+    const KIND: [u8; 4] = *b"mani";
+    const VERSION: u32 = 1;
+}
+
+pub(crate) struct Lineage<'a> {
+    work: &'a dyn Store,
+    id: String,
+    manifest: Manifest,
+    version: Option<String>,
+    /// For the next commit.
+    token: u64,
+}
+
+/// A folder for a run that commits nothing.
+pub(crate) fn scratch_folder() -> String {
+    format!("scratch/{:016x}/", fastrand::u64(..))
+}
+
+fn manifest_key(id: &str) -> String {
+    format!("manifests/{id}")
+}
+
+impl<'a> Lineage<'a> {
+    /// The lineage of `settings`, which is new if no run has committed with them.
+    pub fn open(work: &'a dyn Store, settings: BTreeMap<String, String>) -> Result<Self> {
+        let listed: String =
+            settings.iter().map(|(name, value)| format!("{name}={value}\n")).collect();
+        let id = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(listed.as_bytes()));
+        let (manifest, version) = match read_manifest(work, &id)? {
+            Some((manifest, version)) => (manifest, Some(version)),
+            None => (
+                Manifest { notice: notice(work, &id, &settings)?, settings, ..Manifest::default() },
+                None,
+            ),
+        };
+        Ok(Self { work, id, manifest, version, token: fastrand::u64(..) })
+    }
+
+    pub fn current(&self) -> &Checkpoint {
+        &self.manifest.current
+    }
+
+    pub fn notice(&self) -> Option<&str> {
+        self.manifest.notice.as_deref()
+    }
+
+    pub fn generation(&self) -> u64 {
+        self.manifest.generation
+    }
+
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    pub fn next_commit(&self) -> Commit {
+        Commit { lineage: self.id.clone(), generation: self.generation() + 1 }
+    }
+
+    /// What every key written for the next commit has after its first folder.
+    pub fn folder(&self) -> String {
+        format!("{}/{:010}-{:016x}/", self.id, self.generation() + 1, self.token)
+    }
+
+    /// A key for one of the coordinator's own files in the next commit.
+    pub fn key(&self, name: &str) -> String {
+        format!("coordinator/{}{name}", self.folder())
+    }
+
+    pub fn commit(&mut self, next: Checkpoint) -> Result<()> {
+        self.swap(next, Some(self.current().clone()))
+    }
+
+    /// Commits the checkpoint before the current one again, after `amend` has seen it.
+    pub fn roll_back(&mut self, amend: impl FnOnce(&mut Checkpoint) -> Result<()>) -> Result<()> {
+        let none = || {
+            ErrorKind::StateMissing.error("there is no earlier commit under these settings to go back to; start again with a new --lineage")
+        };
+        let mut previous = self.manifest.previous.clone().ok_or_else(none)?;
+        amend(&mut previous)?;
+        self.swap(previous, None)
+    }
+
+    fn swap(&mut self, current: Checkpoint, previous: Option<Checkpoint>) -> Result<()> {
+        let (settings, notice) = (self.manifest.settings.clone(), self.manifest.notice.clone());
+        let manifest = Manifest {
+            generation: self.generation() + 1,
+            token: self.token,
+            settings,
+            notice,
+            current,
+            previous,
+        };
+        self.work.put_if(
+            &manifest_key(&self.id),
+            stored::encode(&manifest)?,
+            self.version.as_deref(),
+        )?;
+        // A write can succeed and, tried again after a lost answer, be refused. Only reading tells.
+        let stored =
+            read_manifest(self.work, &self.id)?.filter(|(stored, _)| stored.token == self.token);
+        let (_, version) = stored.ok_or_else(superseded)?;
+        (self.manifest, self.version, self.token) = (manifest, Some(version), fastrand::u64(..));
+        Ok(())
+    }
+
+    /// A run that another has overtaken may fail in any way, as its files are cleaned up under
+    /// it. That is no fault.
+    pub fn blame(&self, error: Error) -> Error {
+        match read_manifest(self.work, &self.id) {
+            Ok(Some((stored, _)))
+                if stored.generation != self.generation() && stored.token != self.token =>
+            {
+                superseded()
+            }
+            _ => error,
+        }
+    }
+
+    /// Removes the files of this and earlier generations that the manifest does not name.
+    ///
+    /// A run that is still writing such a file can no longer commit, and any later commit builds
+    /// only on what this manifest names. Age plays no part.
+    pub fn sweep(&self, caller: &Caller) -> Result<()> {
+        let keep: BTreeSet<_> = self
+            .manifest
+            .previous
+            .iter()
+            .chain([self.current()])
+            .flat_map(Checkpoint::files)
+            .collect();
+        let sweep = |top: &str| {
+            let prefix = format!("{top}/{}/", self.id);
+            let keep = keep.iter().filter(|key| key.starts_with(&prefix)).cloned().collect();
+            Sweep { before: format!("{prefix}{:010}", self.generation() + 1), prefix, keep }
+        };
+        sweep("coordinator").apply(self.work)?;
+        sweep("slices").apply(self.work)?;
+        caller.call::<Response>(FunctionName::Minicache, &Request::Sweep(sweep("state"))).map(drop)
+    }
+}
+
+fn superseded() -> Error {
+    ErrorKind::Superseded
+        .error("another run committed first, so this one was dropped; run it again")
+}
+
+fn read_manifest(work: &dyn Store, id: &str) -> Result<Option<(Manifest, String)>> {
+    let key = manifest_key(id);
+    work.get_versioned(&key)?
+        .map(|(bytes, version)| Ok((stored::decode(&bytes, &work.place(&key))?, version)))
+        .transpose()
+}
+
+/// Says how `settings` differ from those of the lineage last written, if there is one.
+fn notice(
+    work: &dyn Store,
+    id: &str,
+    settings: &BTreeMap<String, String>,
+) -> Result<Option<String>> {
+    let others = work
+        .list_all("manifests/")?
+        .into_iter()
+        .filter(|entry| !entry.key.contains("/.") && entry.key != manifest_key(id));
+    let Some(latest) = others.max_by_key(|entry| entry.modified) else { return Ok(None) };
+    let old = stored::load::<Manifest>(work, &latest.key)
+        .map_or_else(|_| settings.clone(), |manifest| manifest.settings);
+    let names: BTreeSet<_> = old
+        .keys()
+        .chain(settings.keys())
+        .filter(|name| old.get(*name) != settings.get(*name))
+        .collect();
+    let shown = |value: Option<&String>| printable(value.map_or("unset", String::as_str));
+    let changes: Vec<_> = names
+        .iter()
+        .map(|name| {
+            format!(" {name} was {} and is {}.", shown(old.get(*name)), shown(settings.get(*name)))
+        })
+        .collect();
+    Ok(Some(format!(
+        "The settings differ from the stored ones, so this is a new lineage, {id}, that starts afresh.{} The old one, {}, is kept and resumes if its settings return.",
+        changes.concat(),
+        printable(latest.key.trim_start_matches("manifests/"))
+    )))
+}

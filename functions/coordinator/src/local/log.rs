@@ -1,0 +1,149 @@
+//! A log, read to its end and ready to be replayed any number of times.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use cachefit_logs::{Account, Cause, LogError, Parsed, Run, Seen, Spool, TimeSpan};
+use cachefit_model::request::Request;
+use cachefit_model::slicer::{Batch, Sample, Shape, Slicer};
+use cachefit_model::totals::Replayed;
+use cachefit_platform::output::Input;
+use cachefit_platform::{ErrorKind, Result};
+use rayon::prelude::*;
+
+use super::sources::{self, LogFile};
+use crate::Coordinator;
+use crate::replay::Stream;
+
+/// Log objects are small and far away, so many are fetched at once.
+const REMOTE_READERS: usize = 32;
+
+/// Calls `read` for each of `objects`, with more threads than cores.
+pub(crate) fn read_remote<T: Sync, R: Send>(
+    objects: &[T],
+    read: impl Fn(&T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let threads = objects
+        .len()
+        .clamp(rayon::current_num_threads(), REMOTE_READERS.max(rayon::current_num_threads()));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    let pool =
+        pool.map_err(|error| ErrorKind::Unavailable.because("cannot start threads", error))?;
+    pool.install(|| objects.par_iter().with_max_len(1).map(&read).collect())
+}
+
+/// A whole log.
+pub struct Log {
+    pub(crate) runs: Vec<Run>,
+    pub(crate) account: Account,
+    /// From its first request to just after its last, in microseconds; empty if it has none.
+    pub times_us: std::ops::Range<u64>,
+}
+
+impl Log {
+    /// Reads the files, folders and S3 prefixes at `locations`.
+    pub fn read(coordinator: &Coordinator, locations: &[String]) -> Result<Self> {
+        Self::of(read_files(coordinator, locations, None, &Spool::default())?, None)
+    }
+
+    /// Finds the log's time span, given what was replayed `before` it.
+    pub(crate) fn of(
+        Parsed { runs, mut account }: Parsed,
+        before: Option<Replayed>,
+    ) -> Result<Self> {
+        let earlier = before.and_then(|it| {
+            Some((it.first_time_us?, it.last_time_us?, it.gets + it.puts + it.deletes))
+        });
+        let span = TimeSpan::of(&runs, earlier)
+            .map_err(|error| ErrorKind::BadLog.error(error.to_string()))?;
+        account.ignore_used("stray_time", span.as_ref().map_or(0, |span| span.strays));
+        Ok(Self { runs, account, times_us: span.map_or(0..0, |span| span.times_us) })
+    }
+
+    pub(crate) fn stream(&self) -> Stream<'_> {
+        Stream { runs: &self.runs, times_us: self.times_us.clone(), floor_us: 0 }
+    }
+
+    /// Gives `take` every request, in order.
+    pub fn for_each(&self, mut take: impl FnMut(&Request)) -> Result<()> {
+        self.stream().for_each(&mut self.account.clone(), |requests| {
+            requests.iter().for_each(&mut take);
+            Ok(())
+        })
+    }
+
+    /// Gives `consume` the batches that an analysis with `shape` would see.
+    pub fn slice(
+        &self,
+        shape: Shape,
+        mut consume: impl FnMut(Batch) -> Result<()>,
+    ) -> Result<(Input, Sample)> {
+        let (mut slicer, mut account) = (Slicer::new(shape, None), self.account.clone());
+        self.stream().slice(
+            &mut slicer,
+            &mut account,
+            &AtomicU64::default(),
+            &|_| false,
+            |batch, _| consume(batch),
+        )?;
+        Ok((Input { replayed: slicer.replayed(), account }, slicer.sample()))
+    }
+}
+
+/// Reads `locations`. With `seen`, it passes over what earlier runs read, and adds the rest to it.
+pub(super) fn read_files(
+    coordinator: &Coordinator,
+    locations: &[String],
+    mut seen: Option<&mut Seen>,
+    spool: &Spool,
+) -> Result<Parsed> {
+    let [done, total] = &coordinator.progress.read;
+    let files = sources::find(locations, done)?;
+    total.store(
+        files.iter().map(|file| file.bytes).sum::<u64>() * if seen.is_some() { 2 } else { 1 },
+        Relaxed,
+    );
+    let (options, known) = (coordinator.settings.read_options(), seen.as_deref());
+    let attempt = |file: &LogFile<'_>| {
+        let checked = known.map(|known| known.check(file, &options)).transpose()?;
+        let parsed = match checked {
+            Some((fingerprint, known_bytes))
+                if known_bytes > 0 && known_bytes == fingerprint.bytes() =>
+            {
+                Parsed::default()
+            }
+            _ => {
+                cachefit_logs::read(file, &options, spool, checked.map_or(0, |checked| checked.1))?
+            }
+        };
+        Ok((parsed, checked.map(|checked| checked.0)))
+    };
+    // A folder may hold a README or a marker file. A file that was named, or is damaged, must be read.
+    let read = |file: &LogFile<'_>| {
+        coordinator.work.backoff().retry(|| match attempt(file) {
+            Err(error @ LogError { cause: Cause::Empty | Cause::Unrecognised(_), .. })
+                if !file.named && !options.strict =>
+            {
+                Ok(Err(error))
+            }
+            outcome => Ok(Ok(outcome?)),
+        })
+    };
+    let outcomes: Vec<_> = match files.iter().any(LogFile::is_remote) {
+        true => read_remote(&files, read)?,
+        false => files.par_iter().map(read).collect::<Result<_>>()?,
+    };
+    if outcomes.iter().all(Result::is_err) {
+        let first = outcomes.into_iter().find_map(Result::err);
+        return Err(first.map_or_else(|| ErrorKind::BadLog.error("no log was named"), Into::into));
+    }
+    let mut all = Parsed::default();
+    for outcome in outcomes {
+        let (parsed, fingerprint) = outcome.unwrap_or_else(|error| {
+            (Parsed { runs: Vec::new(), account: Account::skipped(error.to_string()) }, None)
+        });
+        seen.iter_mut().zip(fingerprint).for_each(|(seen, fingerprint)| seen.insert(fingerprint));
+        all.runs.extend(parsed.runs);
+        all.account.add(parsed.account);
+    }
+    Ok(all)
+}

@@ -1,0 +1,193 @@
+//! What a result assumes, and what may make it wrong.
+
+use cachefit_logs::{Format, printable};
+use cachefit_model::policy::PolicyName;
+use cachefit_model::rules::{Evidence, Rule};
+use cachefit_model::slicer::Sample;
+use cachefit_model::units::{
+    DAY_SECONDS, bytes, count, counted, duration, percent, three_figures, usd,
+};
+use cachefit_platform::output::{Advice, Basics, Input, SCHEMA};
+use cachefit_platform::settings::Settings;
+
+/// A larger share of malformed lines than this makes the figures doubtful.
+const MUCH_MALFORMED: f64 = 0.01;
+/// Blocks that are this many times what clients ask for are worth a warning.
+const MUCH_MORE_FETCHED: f64 = 1.5;
+
+/// The basis of any result on `input`.
+pub fn basics(settings: &Settings, input: Input, sample: Sample) -> Basics {
+    let mut assumptions = vec![
+        match settings.block_size.0 {
+            Some(size) => format!("A cache starts empty and fetches whole blocks of {}.", bytes(size as f64)),
+            None => "A cache starts empty and fetches whole objects.".to_owned(),
+        },
+        "Every read counted comes from a remote client and pays egress; use the filters to leave out local ones.".to_owned(),
+    ];
+    if sample.rate < 1.0 {
+        assumptions.push(format!(
+            "{} of the blocks were simulated and scaled up; the totals are exact.",
+            percent(sample.rate)
+        ));
+    }
+    let warnings = input_warnings(settings, &input);
+    Basics {
+        schema: SCHEMA,
+        input,
+        sample,
+        block_size_bytes: settings.block_size.0,
+        window_seconds: settings.window.0,
+        assumptions,
+        warnings,
+    }
+}
+
+fn input_warnings(settings: &Settings, Input { replayed, account }: &Input) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let share = |part: u64, whole: u64| part as f64 / whole.max(1) as f64;
+    if replayed.gets == 0 {
+        let filtered = if account.filtered_lines > 0 { " that pass the filters" } else { "" };
+        warnings.push(format!("There are no successful reads{filtered} to go by."));
+    }
+    if account.malformed_lines > 0 {
+        let malformed = share(account.malformed_lines, account.lines);
+        let verdict = if malformed > MUCH_MALFORMED {
+            "That is enough to make the figures wrong; check --format and --columns. "
+        } else {
+            ""
+        };
+        let examples: Vec<_> = account.malformed_examples.iter().map(ToString::to_string).collect();
+        warnings.push(format!(
+            "Left out {} ({}). {verdict}First: {}.",
+            counted(account.malformed_lines, "malformed line"),
+            percent(malformed),
+            examples.join("; ")
+        ));
+    }
+    if account.skipped_files > 0 {
+        warnings.push(format!(
+            "Set aside {}: {}.",
+            counted(account.skipped_files, "unreadable file"),
+            printable(&account.skipped_examples.join("; "))
+        ));
+    }
+    if let Some(&strays) = account.ignored_lines.get("stray_time") {
+        warnings.push(format!(
+            "Left out {} whose time is far from all the others.",
+            counted(strays, "record")
+        ));
+    }
+    if account.late_lines > 0 {
+        warnings.push(format!(
+            "Moved {} from a window that had closed to the next open one. Logs that overlap are counted twice.",
+            counted(account.late_lines, "late record")
+        ));
+    }
+    if replayed.gets_without_offset > 0 {
+        warnings.push(format!(
+            "The log gives no offset for {} ({}, {} of the bytes requested). Each counts as reading the whole object, or its start if the size is unknown too, so the cache's figures for them are rough.",
+            counted(replayed.gets_without_offset, "ranged read"),
+            bytes(replayed.bytes_without_offset as f64),
+            percent(share(replayed.bytes_without_offset, replayed.bytes_requested))
+        ));
+    }
+    if replayed.gets_without_size > 0 {
+        let effect = if settings.block_size.0.is_some() {
+            "their blocks count as full"
+        } else {
+            "each object counts as ending where the read does"
+        };
+        warnings.push(format!(
+            "The log gives no object size for {} of {} reads, so {effect}.",
+            count(replayed.gets_without_size),
+            count(replayed.gets)
+        ));
+    }
+    if account.formats.contains(&Format::CloudTrail) {
+        warnings.push("CloudTrail may not mark a ranged read. One that is unmarked counts as a whole object of that length, which overstates misses.".to_owned());
+    }
+    warnings
+}
+
+/// Adds what holds for `advice` in particular.
+pub(crate) fn on_advice(
+    basics: &mut Basics,
+    settings: &Settings,
+    advice: &Advice,
+    evidence: &Evidence,
+) {
+    let Basics { assumptions, warnings, .. } = basics;
+    assumptions.push(match advice.rule {
+        Rule::Auto => "Next month is like the log, recent weeks counting most; its first fetch of every block is part of the bill.".to_owned(),
+        _ => format!("Next month is like the last day or so: a window counts {} times as much for each day of age.", settings.decay),
+    });
+    assumptions.push(price_assumption(settings));
+    assumptions.push(format!(
+        "Latency follows the profile {}, by block size.",
+        printable(&settings.latency_profile)
+    ));
+    if advice.osc.policy != PolicyName::Lru {
+        assumptions.push(
+            "Garbage and the latency curve come from an LRU cache of the advised size.".to_owned(),
+        );
+    }
+
+    let memory = evidence.memory_of(advice.rule);
+    let traffic = &memory.by_size.traffic;
+    let fetched =
+        traffic.block_reads.bytes / traffic.gets.iter().map(|gets| gets.bytes).sum::<f64>();
+    if fetched > MUCH_MORE_FETCHED {
+        warnings.push(format!(
+            "The blocks read are {} times the bytes that clients ask for. A smaller block may do better: run cachefit search.",
+            three_figures(fetched)
+        ));
+    }
+    if advice.osc.ttl_seconds > Some(advice.observed_seconds) {
+        let new_bytes: f64 = memory
+            .by_age
+            .first_reads
+            .iter()
+            .chain([&traffic.block_writes])
+            .map(|flow| flow.bytes)
+            .sum();
+        let per_day =
+            new_bytes / memory.by_size.windows * (DAY_SECONDS as f64 / settings.window.0 as f64);
+        assumptions.push(format!(
+            "The bill is for today's size. A TTL is longer than the log, so the cache can still grow, by up to {} a day.",
+            bytes(per_day)
+        ));
+    }
+    if let Some(error) = advice
+        .forecast
+        .errors
+        .iter()
+        .rfind(|error| error.periods > 1)
+        .filter(|_| advice.forecast.erratic)
+    {
+        warnings.push(format!(
+            "The workload is too erratic to forecast: the miss ratio over the next {} was recently off by {:.2}. Check the advice with cachefit backtest.",
+            duration(error.period_seconds as f64),
+            error.recent
+        ));
+    }
+}
+
+/// The prices, and what no bill includes.
+pub fn price_assumption(settings: &Settings) -> String {
+    let prices = settings.price_list();
+    let egress: Vec<_> =
+        prices.origins.iter().map(|origin| format!("${}", origin.egress_per_gb)).collect();
+    let writes = if settings.write_back {
+        "uploads that write-back avoids are a credit"
+    } else {
+        "egress on writes is the same either way and is left out"
+    };
+    format!(
+        "Prices: egress {} per GB, storage ${} per GB-month, ${} per 1,000 PUTs, ${} per 1,000 GETs, {} a month per DRAM node. Servers for the cache software are not included; {writes}.",
+        egress.join(" or "),
+        prices.storage_per_gb_month,
+        prices.put_per_1000,
+        prices.get_per_1000,
+        usd(prices.dram_monthly_usd(1))
+    )
+}

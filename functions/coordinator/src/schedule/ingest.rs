@@ -1,0 +1,167 @@
+//! Parses log objects: here, or in further invocations of this function if they are many.
+
+use std::io::{self, Read};
+use std::time::Instant;
+
+use cachefit_logs::{Account, Cause, LogError, ReadOptions, Source, Spool, StoredRun};
+use cachefit_model::units::GIB;
+use cachefit_platform::invoke::FunctionName;
+use cachefit_platform::payloads::coordinator::{Action, ParsedShare, Request};
+use cachefit_platform::settings::Settings;
+use cachefit_platform::store::{Managed, Store};
+use cachefit_platform::stored::{self, Stored};
+use cachefit_platform::{Error, ErrorKind, Result};
+use serde::{Deserialize, Serialize};
+
+use super::listing::LogObject;
+use crate::bill::Usage;
+use crate::local::{open_object, read_remote};
+use crate::{Coordinator, Schedule};
+
+/// The most that one log object may hold once decompressed. Its requests must fit in memory.
+const MAX_OBJECT_BYTES: u64 = GIB;
+/// Fetching an object takes about as long as parsing this many bytes.
+const OBJECT_OVERHEAD_BYTES: u64 = 64 * 1024;
+/// What a compressed log is taken to expand by.
+const EXPANSION: u64 = 10;
+
+/// What became of one log object.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Taken {
+    /// Its lines, and its requests by window. An unreadable one has none.
+    Read(Account, Vec<(u64, StoredRun)>),
+    /// The store would not hand it over. A permission can be mended, so it is tried again.
+    Refused(String),
+}
+
+/// One outcome for each object of a share.
+#[derive(Serialize, Deserialize)]
+struct ShareFile(Vec<Taken>);
+
+impl Stored for ShareFile {
+    const KIND: [u8; 4] = *b"shar";
+    const VERSION: u32 = 1;
+}
+
+struct Object<'a> {
+    logs: &'a Managed,
+    key: &'a str,
+    name: String,
+}
+
+impl Source for Object<'_> {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn open(&self) -> io::Result<Box<dyn Read + Send + '_>> {
+        open_object(self.logs, self.key)
+    }
+}
+
+/// The next objects of `waiting` that one step takes, cut into the shares of one invocation each.
+pub(super) fn shares<'a, 'b>(
+    settings: &Settings,
+    mut waiting: &'a [&'b LogObject],
+) -> Vec<&'a [&'b LogObject]> {
+    let work = |object: &LogObject| {
+        let compressed = [".gz", ".zst"].iter().any(|end| object.key.ends_with(end));
+        OBJECT_OVERHEAD_BYTES
+            + object
+                .bytes
+                .saturating_mul(if compressed { EXPANSION } else { 1 })
+                .min(MAX_OBJECT_BYTES)
+    };
+    let mut shares = Vec::new();
+    while !waiting.is_empty() && shares.len() < settings.concurrency as usize {
+        let mut total = 0;
+        let fits = |object: &&&LogObject| {
+            total += work(object);
+            total <= settings.parse_share.0
+        };
+        let (share, rest) = waiting.split_at(waiting.iter().take_while(fits).count().max(1));
+        shares.push(share);
+        waiting = rest;
+    }
+    shares
+}
+
+fn parse(settings: &Settings, logs: &Managed, keys: &[String]) -> Result<Vec<Taken>> {
+    let options = ReadOptions { max_bytes: Some(MAX_OBJECT_BYTES), ..settings.read_options() };
+    let attempt = |key: &str| {
+        let object = Object { logs, key, name: logs.place(key) };
+        let parsed = match cachefit_logs::read(&object, &options, &Spool::holding(usize::MAX), 0) {
+            Ok(parsed) => parsed,
+            Err(LogError { cause: Cause::Empty, .. }) => {
+                return Ok(Taken::Read(Account::default(), Vec::new()));
+            }
+            Err(error @ LogError { cause: Cause::Io(_), .. }) => {
+                let error = Error::from(error);
+                return if error.is_transient() {
+                    Err(error)
+                } else {
+                    Ok(Taken::Refused(error.full_message()))
+                };
+            }
+            Err(error) => return Ok(Taken::Read(Account::skipped(error.to_string()), Vec::new())),
+        };
+        let windows: io::Result<Vec<_>> =
+            parsed.runs.iter().map(|run| run.by_window(settings.window.0)).collect();
+        let windows = windows.map_err(|error| ErrorKind::BadLog.because(object.name, error))?;
+        Ok(Taken::Read(parsed.account, windows.into_iter().flatten().collect()))
+    };
+    read_remote(keys, |key| logs.backoff().retry(|| attempt(key)))
+}
+
+/// The outcome of every object in `shares`, in order. `folder` is for the files that pass them on.
+pub(super) fn take(
+    coordinator: &Coordinator,
+    (work, logs): (&Managed, &Managed),
+    shares: &[&[&LogObject]],
+    folder: &str,
+    usage: &mut Usage,
+) -> Result<Vec<Taken>> {
+    let keys =
+        |share: &[&LogObject]| share.iter().map(|object| object.key.clone()).collect::<Vec<_>>();
+    match shares {
+        [] => return Ok(Vec::new()),
+        [only] => return parse(&coordinator.settings, logs, &keys(only)),
+        _ => {}
+    }
+    let files: Vec<_> =
+        (0..shares.len()).map(|index| format!("slices/{folder}share-{index}")).collect();
+    let request = |(share, file): (&&[&LogObject], &String)| Request {
+        action: Action::Parse,
+        logs: keys(share),
+        save_as: Some(file.clone()),
+        ..Request::default()
+    };
+    let requests: Vec<_> = shares.iter().zip(&files).map(request).collect();
+    for answer in
+        coordinator.caller().call_all::<_, ParsedShare>(FunctionName::Coordinator, &requests)?
+    {
+        usage.invocations += 1;
+        usage.coordinator_ms += answer.duration_ms;
+        usage.s3 += answer.requests;
+    }
+    let shares = read_remote(&files, |file| stored::load::<ShareFile>(work, file))?;
+    work.delete(&files)?;
+    Ok(shares.into_iter().flat_map(|share| share.0).collect())
+}
+
+/// The handler of one share.
+pub(crate) fn parse_share(
+    coordinator: &Coordinator,
+    schedule: &Schedule,
+    request: &Request,
+) -> Result<ParsedShare> {
+    let (started, work, logs) =
+        (Instant::now(), coordinator.work.recounted(), schedule.logs.recounted());
+    let key = request.save_as.as_ref().filter(|key| key.starts_with("slices/"));
+    let key =
+        key.ok_or_else(|| ErrorKind::BadPayload.error("parse needs save_as, a key under slices/"))?;
+    stored::save(&work, key, &ShareFile(parse(&coordinator.settings, &logs, &request.logs)?))?;
+    let mut requests = work.requests();
+    requests += logs.requests();
+    Ok(ParsedShare { duration_ms: started.elapsed().as_millis() as u64 + 1, requests })
+}

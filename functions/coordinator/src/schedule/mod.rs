@@ -1,0 +1,232 @@
+//! A scheduled run: list what is new, then take steps and commit each until done or out of time.
+
+mod ingest;
+mod listing;
+mod publish;
+mod step;
+
+use std::time::{Duration, Instant};
+
+use cachefit_logs::Account;
+use cachefit_model::units::MICROS;
+use cachefit_platform::function::{from_json, now, to_json};
+use cachefit_platform::output::Recommendation;
+use cachefit_platform::payloads::coordinator::{Outcome, Ran};
+use cachefit_platform::store::{Managed, Store};
+use cachefit_platform::{ErrorKind, Result, stored};
+use serde_json::json;
+
+use crate::bill::{MeanCost, Usage};
+use crate::lineage::{Checkpoint, Lineage};
+use crate::{Coordinator, Schedule};
+pub(crate) use ingest::parse_share;
+use listing::Ledger;
+
+/// Another step starts only with this much time left, beyond twice the longest step so far.
+const SPARE_TIME: Duration = Duration::from_secs(60);
+
+/// One scheduled run.
+struct Session<'a> {
+    coordinator: &'a Coordinator,
+    schedule: &'a Schedule,
+    work: &'a Managed,
+    logs: &'a Managed,
+    lineage: Lineage<'a>,
+    ledger: Ledger,
+    /// The scheduled time, which is the same in every attempt.
+    time: u64,
+    started: Instant,
+    efs_metered: bool,
+    usage: Usage,
+    cost_before: MeanCost,
+    objects: u64,
+    windows_closed: u64,
+    refused: Vec<String>,
+}
+
+/// Where the logs are and where the state is are part of what the state depends on.
+fn open_lineage<'a>(
+    coordinator: &Coordinator,
+    schedule: &Schedule,
+    work: &'a Managed,
+) -> Result<Lineage<'a>> {
+    let mut settings = coordinator.settings.state_settings();
+    settings.insert("logs".to_owned(), schedule.logs.place(""));
+    settings.insert(
+        "state_store".to_owned(),
+        schedule.efs.as_ref().map_or("s3", |efs| efs.file_system()).to_owned(),
+    );
+    Lineage::open(work, settings)
+}
+
+pub(crate) fn run(
+    coordinator: &Coordinator,
+    schedule: &Schedule,
+    time: Option<&str>,
+    deadline: Option<Instant>,
+) -> Result<Ran> {
+    let (started, work, logs) =
+        (Instant::now(), coordinator.work.recounted(), schedule.logs.recounted());
+    let scheduled = time.map(|time| {
+        cachefit_logs::parse_time(time)
+            .ok_or_else(|| ErrorKind::BadPayload.error("time must be in RFC 3339"))
+    });
+    // A time in the future would close windows for good before their records exist.
+    let time = scheduled.transpose()?.map_or(u64::MAX, |time_us| time_us / MICROS).min(now());
+    let efs_metered = schedule
+        .efs
+        .as_ref()
+        .map(|efs| work.backoff().retry(|| efs.preflight()))
+        .transpose()?
+        .unwrap_or(false);
+    let lineage = open_lineage(coordinator, schedule, &work)?;
+    let (account_before, cost_before) = (lineage.current().account.clone(), lineage.current().cost);
+    let ledger = Ledger::starting_at(time.saturating_sub(coordinator.settings.look_back.0));
+    let mut session = Session {
+        coordinator,
+        schedule,
+        work: &work,
+        logs: &logs,
+        lineage,
+        ledger,
+        time,
+        started,
+        efs_metered,
+        usage: Usage::default(),
+        cost_before,
+        objects: 0,
+        windows_closed: 0,
+        refused: Vec::new(),
+    };
+    let outcome = match session.catch_up(deadline).map_err(|error| session.lineage.blame(error)) {
+        Err(error) if error.kind == ErrorKind::Superseded => Outcome::Superseded,
+        outcome => outcome?,
+    };
+    let recommendation = recommendation_of(session.lineage.current())?;
+    if outcome != Outcome::Superseded {
+        session.report(&account_before, recommendation.as_ref());
+    }
+    Ok(Ran {
+        log_objects: session.objects,
+        windows_closed: session.windows_closed,
+        ..ran(outcome, &session.lineage, recommendation)
+    })
+}
+
+/// Undoes the last commit. The next run takes its log objects again.
+pub(crate) fn roll_back(coordinator: &Coordinator, schedule: &Schedule) -> Result<Ran> {
+    let mut lineage = open_lineage(coordinator, schedule, &coordinator.work)?;
+    let commit = Some(lineage.next_commit());
+    lineage.roll_back(|checkpoint| {
+        let json = recommendation_of(checkpoint)?
+            .map(|old| to_json(&Recommendation { commit, ..old }))
+            .transpose()?;
+        checkpoint.recommendation = json.map(|json| String::from_utf8_lossy(&json).into_owned());
+        Ok(())
+    })?;
+    publish_current(&coordinator.work, &lineage)?;
+    Ok(ran(Outcome::Committed, &lineage, recommendation_of(lineage.current())?))
+}
+
+fn recommendation_of(checkpoint: &Checkpoint) -> Result<Option<Recommendation>> {
+    checkpoint.recommendation.as_ref().map(|json| from_json(json.as_bytes())).transpose()
+}
+
+fn publish_current(work: &dyn Store, lineage: &Lineage<'_>) -> Result<()> {
+    lineage.current().recommendation.as_ref().map_or(Ok(()), |json| publish::publish(work, json))
+}
+
+fn ran(outcome: Outcome, lineage: &Lineage<'_>, recommendation: Option<Recommendation>) -> Ran {
+    let (status, summary) = recommendation.map(|it| (it.advice.status, it.advice.summary)).unzip();
+    Ran {
+        outcome,
+        lineage: lineage.id().to_owned(),
+        generation: lineage.generation(),
+        log_objects: 0,
+        windows_closed: 0,
+        status,
+        summary,
+    }
+}
+
+impl Session<'_> {
+    fn catch_up(&mut self, deadline: Option<Instant>) -> Result<Outcome> {
+        if let Some(notice) = self.lineage.notice().filter(|_| self.lineage.generation() == 0) {
+            self.warn(notice);
+        }
+        publish_current(self.work, &self.lineage)?;
+        if let Some(key) = &self.lineage.current().ledger {
+            self.ledger = stored::load(self.work, key)?;
+        }
+        let listed = self.ledger.list(self.logs)?;
+        let new: Vec<_> = listed
+            .iter()
+            .filter(|object| object.delivered <= self.time && !self.ledger.has_taken(object))
+            .collect();
+        let (mut waiting, mut longest, mut outcome) =
+            (&new[..], Duration::ZERO, Outcome::Unchanged);
+        loop {
+            let started = Instant::now();
+            if let Some(next) = self.step(&mut waiting, &listed)? {
+                self.lineage.commit(next)?;
+                outcome = Outcome::Committed;
+                publish_current(self.work, &self.lineage)?;
+                if let Err(error) = self.lineage.sweep(&self.coordinator.caller()) {
+                    self.warn(&format!(
+                        "old state was not cleaned up, and the next commit will try again: {}",
+                        error.full_message()
+                    ));
+                }
+            }
+            longest = longest.max(started.elapsed());
+            if waiting.is_empty() {
+                return Ok(outcome);
+            }
+            if deadline.is_some_and(|deadline| Instant::now() + 2 * longest + SPARE_TIME > deadline)
+            {
+                return Ok(Outcome::Behind);
+            }
+        }
+    }
+
+    /// What this run has used so far, with the state of `checkpoint`.
+    fn usage(&self, checkpoint: &Checkpoint) -> Usage {
+        let mut usage = Usage { state_bytes: checkpoint.caches.bytes(), ..self.usage };
+        usage.coordinator_ms += self.started.elapsed().as_millis() as u64 + 1;
+        usage.s3 += self.work.requests();
+        usage.s3 += self.logs.requests();
+        usage
+    }
+
+    fn warn(&self, message: &str) {
+        (self.schedule.log)(&json!({ "level": "WARN", "message": message }).to_string());
+    }
+
+    /// Logs what the run used, and its metrics.
+    fn report(&self, before: &Account, recommendation: Option<&Recommendation>) {
+        let (settings, current) = (&self.coordinator.settings, self.lineage.current());
+        (self.schedule.log)(&json!({ "level": "INFO", "usage": self.usage(current) }).to_string());
+        let due = self.time.saturating_sub(settings.lateness.0) / settings.window.0;
+        let added = |count: fn(&Account) -> u64| (count(&current.account) - count(before)) as f64;
+        let mut metrics = vec![
+            (
+                "LagSeconds",
+                "Seconds",
+                (due.saturating_sub(current.closed_before) * settings.window.0) as f64,
+            ),
+            ("LateRecords", "Count", added(|account| account.late_lines)),
+            ("MalformedRecords", "Count", added(|account| account.malformed_lines)),
+            (
+                "UnreadableObjects",
+                "Count",
+                added(|account| account.skipped_files) + self.refused.len() as f64,
+            ),
+        ];
+        if let Some(Recommendation { advice, .. }) = recommendation {
+            metrics.push(("OscSizeBytes", "Bytes", advice.osc.size_bytes as f64));
+            metrics.push(("DramNodes", "Count", advice.dram.nodes.into()));
+            metrics.push(("MonthlySavingUsd", "None", advice.monthly.saving_usd));
+        }
+        (self.schedule.log)(&publish::metric_line(&self.schedule.stack, now(), &metrics));
+    }
+}

@@ -1,0 +1,8 @@
+//! The `minicache` Lambda function.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    cachefit_platform::function::serve(cachefit_minicache::Minicache::from_environment())
+}
