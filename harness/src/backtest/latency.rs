@@ -1,0 +1,116 @@
+//! The latency that clients would have seen: each read draws from a Gamma distribution with the
+//! profile's mean and deviation for its size and tier.
+
+use cachefit_model::latency::{Fetches, Profile, Tier};
+use cachefit_model::slice::{Access, Kind, Part};
+use rand::{RngExt, SeedableRng};
+use rand_distr::Gamma;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::Serialize;
+
+/// Latencies are counted in buckets by their leading bits, so percentiles are within 0.4%.
+const DROPPED_BITS: u32 = f32::MANTISSA_DIGITS - 1 - 7;
+
+/// Per block read, in milliseconds.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub(crate) struct Latency {
+    pub mean: f64,
+    pub p50: f64,
+    pub p90: f64,
+    pub p99: f64,
+}
+
+pub(super) struct Meter<'a> {
+    profiles: &'a [Profile],
+    random: Xoshiro256PlusPlus,
+    pub fetches: Fetches,
+    buckets: Vec<f64>,
+    total_us: f64,
+}
+
+impl<'a> Meter<'a> {
+    pub fn new(profiles: &'a [Profile], seed: u64) -> Self {
+        let (random, buckets) =
+            (Xoshiro256PlusPlus::seed_from_u64(seed), vec![0.0; 1 << (31 - DROPPED_BITS)]);
+        Self { profiles, random, fetches: Fetches::default(), buckets, total_us: 0.0 }
+    }
+
+    /// Takes note of an access. If it is a read, `tier` serves it, and `fills` says whether that
+    /// fetches it into a faster one.
+    pub fn note(&mut self, part: &Part<'_>, access: Access, tier: Tier, fills: bool) {
+        if access.kind() != Kind::Read {
+            return self.fetches.cancel(access.id);
+        }
+        let direct = tier == Tier::Origin && !fills;
+        let bytes = if direct { part.span.requested_of(access.size()) } else { access.size() };
+        let usual = self.profiles[access.origin()].at(tier, bytes);
+        let scale = usual.stddev_ms.powi(2) / usual.mean_ms;
+        let drawn_ms = Gamma::new(usual.mean_ms / scale, scale)
+            .map_or(usual.mean_ms, |gamma| self.random.sample(gamma));
+        let now_us = (part.start_ms + u64::from(access.offset_ms)) * 1000;
+        let latency_us =
+            self.fetches.read(access.id, now_us, tier, (drawn_ms * 1000.0) as u64, fills) as f32;
+        let weight = part.span.rate.weight();
+        self.buckets[(latency_us.to_bits() >> DROPPED_BITS) as usize] += weight;
+        self.total_us += f64::from(latency_us) * weight;
+    }
+
+    pub fn latency(&self) -> Latency {
+        let reads: f64 = self.buckets.iter().sum();
+        let percentile = |share: f64| {
+            let mut below = 0.0;
+            let bucket = self.buckets.iter().position(|count| {
+                below += count;
+                below >= share * reads
+            });
+            f64::from(f32::from_bits(
+                (bucket.unwrap_or(0) as u32) << DROPPED_BITS | 1 << (DROPPED_BITS - 1),
+            )) / 1000.0
+        };
+        match reads {
+            0.0 => Latency::default(),
+            _ => Latency {
+                mean: self.total_us / reads / 1000.0,
+                p50: percentile(0.5),
+                p90: percentile(0.9),
+                p99: percentile(0.99),
+            },
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cachefit_model::latency::Measurement;
+    use cachefit_model::sampling::Rate;
+    use cachefit_model::slice::Span;
+
+    use super::*;
+
+    #[test]
+    fn a_gamma_whose_deviation_is_its_mean_has_the_percentiles_of_an_exponential() {
+        let profiles = [Profile {
+            origin: vec![Measurement { bytes: 1, mean_ms: 100.0, stddev_ms: 100.0 }],
+            ..Profile::default()
+        }];
+        let span = Span {
+            window: 0,
+            rate: Rate::EXACT,
+            len: 0,
+            forgotten: 0,
+            largest_item_bytes: 1,
+            requested_share: 1.0,
+        };
+        let (mut meter, part) = (
+            Meter::new(&profiles, 1),
+            Part { span: &span, forgotten: &[], accesses: &[], first: 0, start_ms: 0 },
+        );
+        meter.fetches.grow(1);
+        (0..200_000)
+            .for_each(|_| meter.note(&part, Access::new(Kind::Read, 0, 1, 0), Tier::Origin, false));
+        let Latency { mean, p50, p90, p99 } = meter.latency();
+        for (found, expected) in [(mean, 100.0), (p50, 69.3), (p90, 230.3), (p99, 460.5)] {
+            assert!((found / expected - 1.0).abs() < 0.02, "{found} against {expected}");
+        }
+    }
+}

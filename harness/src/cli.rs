@@ -1,0 +1,261 @@
+//! The command line. Settings get their flags from the one table that defines them.
+
+use std::path::PathBuf;
+
+use anyhow::Context;
+use cachefit_logs::printable;
+use cachefit_model::names::Named;
+use cachefit_platform::invoke::FunctionName;
+use cachefit_platform::settings::{About, Arity, Given, SETTINGS, Section, Settings, Size, Value};
+use clap::{
+    Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum,
+};
+
+use crate::generate::Plan;
+
+/// Says how large a cache in front of remote object storage should be, and what it would save.
+#[derive(Parser)]
+#[command(
+    name = "cachefit",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  cachefit demo
+  cachefit analyze s3://my-logs/access/ --report advice.html
+  cachefit backtest logs/ --prices cross-region"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Generate a workload and run all three functions on the emulated Lambda runtime
+    Demo {
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Recommend an object-storage cache and a DRAM cluster
+    #[command(after_help = "\
+Examples:
+  cachefit analyze access.log.gz
+  cachefit analyze logs/ --exclude-cidr 10.0.0.0/8 --report advice.html
+  cachefit analyze logs/ --state .cachefit --json")]
+    Analyze {
+        /// Files, folders, - for standard input, or s3://bucket/prefix
+        #[arg(value_name = "LOG", required_unless_present = "roll_back")]
+        logs: Vec<String>,
+        /// Keep state here, and go on from it with whatever is new in the logs
+        #[arg(long, value_name = "DIR")]
+        state: Option<PathBuf>,
+        /// First undo the last run that changed the state
+        #[arg(long, requires = "state")]
+        roll_back: bool,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Count misses and miss bytes by cache size, over the whole log
+    #[command(after_help = "\
+Examples:
+  cachefit curves log.csv --sizes 1GiB,10GiB --sample-rate 1
+  cachefit curves log.csv --policy lru,sieve,s3fifo --csv")]
+    Curves {
+        #[command(flatten)]
+        logs: Logs,
+        /// The cache sizes; by default, from 1 MiB to all the data
+        #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = |text: &str| Size::parse(text.trim()).map(|size| size.0))]
+        sizes: Vec<u64>,
+        /// Print CSV
+        #[arg(long, conflicts_with = "json")]
+        csv: bool,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Show what each strategy would have cost on the log
+    #[command(after_help = "\
+Examples:
+  cachefit backtest logs/ --report backtest.html
+  cachefit backtest log.csv --strategies no-cache,auto,oracle --egress-price 0.02")]
+    Backtest {
+        #[command(flatten)]
+        logs: Logs,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Find the best trade-offs of cost, latency and bytes fetched over many configurations
+    #[command(after_help = "\
+Examples:
+  cachefit search log.csv --max-latency-ms 150 --write-config best.toml
+  cachefit search log.csv --block-sizes 64KiB,1MiB --dram-nodes 0")]
+    Search {
+        #[command(flatten)]
+        logs: Logs,
+        /// Write the best configuration as a file for --config
+        #[arg(long, value_name = "FILE")]
+        write_config: Option<PathBuf>,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Print the latest recommendation of a deployed stack
+    #[command(after_help = "Example:\n  cachefit status s3://my-work-bucket")]
+    Status {
+        /// The stack's work bucket, or its latest.json
+        #[arg(value_name = "s3://BUCKET")]
+        location: String,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Write a synthetic log; the same options always give the same one
+    #[command(
+        after_help = "Example:\n  cachefit generate --workload short-lived --days 30 --output log.csv.gz"
+    )]
+    Generate(Plan),
+    /// Print a settings file with every default
+    Config,
+    /// Print the JSON Schema of a recommendation
+    Schema,
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(cachefit completions bash)")]
+    Completions { shell: clap_complete::Shell },
+    /// Serve one function to a Lambda runtime
+    #[command(hide = true)]
+    Function {
+        #[arg(value_parser = |name: &str| FunctionName::ALL.iter().copied().find(|it| it.name() == name).ok_or("no such function"))]
+        name: FunctionName,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Logs {
+    /// Files, folders, - for standard input, or s3://bucket/prefix
+    #[arg(value_name = "LOG", required = true)]
+    pub logs: Vec<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Output {
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// Also write a self-contained HTML report
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum RuntimeName {
+    InProcess,
+    Lambda,
+}
+
+#[derive(Args)]
+pub(crate) struct Common {
+    #[command(flatten)]
+    pub output: Output,
+    /// A TOML file of settings, which flags override; see `cachefit config`
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Run the functions in this process (the default), or each in its own on an emulated Lambda
+    #[arg(long, value_name = "NAME", help_heading = "Running")]
+    pub runtime: Option<RuntimeName>,
+    /// Emulate Lambda with the output of `cargo lambda build`, such as target/lambda
+    #[arg(long, value_name = "DIR", help_heading = "Running")]
+    pub artifacts: Option<PathBuf>,
+    #[command(flatten)]
+    flags: SettingFlags,
+}
+
+impl Common {
+    /// The file's settings, then the flags'.
+    pub fn settings(&self) -> anyhow::Result<Settings> {
+        let mut given = Given::default();
+        if let Some(path) = &self.config {
+            let name = || printable(&path.to_string_lossy());
+            let text = std::fs::read_to_string(path)
+                .with_context(|| format!("cannot read {} as UTF-8 text", name()))?;
+            given.read_toml(&text).with_context(name)?;
+        }
+        for (name, texts) in &self.flags.0 {
+            given.set(name, texts.clone())?;
+        }
+        Ok(given.settings()?)
+    }
+}
+
+struct SettingFlags(Vec<(&'static str, Vec<String>)>);
+
+/// A setting's help, with its choices.
+pub(crate) fn describe(about: &About) -> String {
+    match (about.choices)().join(", ") {
+        choices if choices.is_empty() => about.help.to_owned(),
+        choices => format!("{} [{choices}]", about.help),
+    }
+}
+
+/// Every command takes every setting, so that one file serves all. Its help shows those it uses.
+fn is_used_by(command: &str, about: &About) -> bool {
+    match about.section {
+        _ if command == "demo" => about.section == Section::Prices,
+        _ if about.name == "lineage" => command == "analyze",
+        _ if ["policy", "write_back"].contains(&about.name) => {
+            command == "analyze" || command == "curves"
+        }
+        Section::Simulation | Section::Reading | Section::Filters | Section::Running => true,
+        Section::Prices => command != "curves",
+        Section::Advice => command != "curves" && (about.name != "rule" || command == "analyze"),
+        Section::Backtest => command == "backtest",
+        Section::Search => command == "search",
+        Section::Schedule => false,
+    }
+}
+
+impl Args for SettingFlags {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        let name = command.get_name().to_owned();
+        command.args(SETTINGS.iter().map(|about| {
+            let flag = Arg::new(about.name)
+                .long(about.name.replace('_', "-"))
+                .help_heading(format!("{:?}", about.section));
+            let flag = flag
+                .hide(!is_used_by(&name, about))
+                .action(ArgAction::Append)
+                .allow_negative_numbers(about.arity != Arity::Switch);
+            match (about.arity, about.default) {
+                (Arity::Switch, _) => {
+                    flag.help(about.help).num_args(0).default_missing_value("true")
+                }
+                (_, "") => flag.value_name(about.value_name).help(describe(about)),
+                (_, default) => flag
+                    .value_name(about.value_name)
+                    .help(format!("{} [default: {default}]", describe(about))),
+            }
+        }))
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        Self::augment_args(command)
+    }
+}
+
+impl FromArgMatches for SettingFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let typed = |about: &About| {
+            Some((about.name, matches.get_many::<String>(about.name)?.cloned().collect()))
+        };
+        Ok(Self(SETTINGS.iter().filter_map(typed).collect()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|flags| *self = flags)
+    }
+}
+
+pub(crate) fn parse() -> Command {
+    Cli::parse().command
+}
+
+pub(crate) fn definition() -> clap::Command {
+    Cli::command()
+}

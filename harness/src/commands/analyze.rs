@@ -1,0 +1,185 @@
+//! `analyze`, `demo` and `status`: the commands that show a recommendation.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use cachefit_model::units::{bytes, counted, duration, usd};
+use cachefit_platform::output::{Advice, Commit, Recommendation};
+use cachefit_platform::payloads::coordinator::{Action, Request};
+use cachefit_platform::store::{self, Store};
+use cachefit_report::{Table, bill_table, confidence, recommendation_page};
+
+use super::{capture_streams, check_target, present, shown, with_basis};
+use crate::cli::{Common, Output, RuntimeName};
+use crate::generate::Plan;
+use crate::interrupt;
+use crate::runtime::Bundle;
+use crate::terminal::{self, Text, bar};
+
+/// Sizes in the terminal's cost curve.
+const CURVE_ROWS: usize = 7;
+
+pub(super) fn run(
+    mut logs: Vec<String>,
+    state: Option<&Path>,
+    roll_back: bool,
+    common: &Common,
+) -> Result<()> {
+    check_target(common.output.report.as_deref(), &logs)?;
+    if let Some(state) = state {
+        ensure!(!state.is_file(), "--state needs a folder, and {} is a file", shown(state));
+    }
+    let bundle = Bundle::start(common, RuntimeName::InProcess, state, &logs)?;
+    if roll_back {
+        bundle.ask::<Commit>(&Request { action: Action::RollBack, ..Request::default() })?;
+        terminal::note(
+            "Went back to the state before the last run. Give its logs again to add them.",
+        );
+        if logs.is_empty() {
+            return Ok(());
+        }
+    }
+    let _copies = if state.is_some() || bundle.emulator.is_some() {
+        capture_streams(&mut logs)?
+    } else {
+        None
+    };
+    show(
+        &bundle.ask(&Request {
+            action: Action::Analyze,
+            logs,
+            keep_state: state.is_some(),
+            ..Request::default()
+        })?,
+        &common.output,
+    )
+}
+
+pub(super) fn demo(mut common: Common) -> Result<()> {
+    check_target(common.output.report.as_deref(), &[])?;
+    let (bundle, folder) =
+        (Bundle::start(&common, RuntimeName::Lambda, None, &[])?, interrupt::temporary_folder()?);
+    let log = folder.path().join("demo.csv");
+    Plan::demo(log.clone()).write()?;
+    terminal::note(
+        "Generated five days of a made-up analytics job that reads a data lake in another cloud.",
+    );
+    let recommendation = bundle.ask(&Request {
+        action: Action::Analyze,
+        logs: vec![log.to_string_lossy().into_owned()],
+        ..Request::default()
+    })?;
+    if let Some(activity) = bundle.emulator.as_ref().map(|emulator| emulator.activity()) {
+        let (invocations, cold) = (
+            counted(activity.invocations, "invocation"),
+            counted(activity.cold_starts, "cold start"),
+        );
+        terminal::note(&format!(
+            "Ran the three functions on an emulated Lambda: {invocations}, {cold}.\n"
+        ));
+    }
+    if common.output.report.is_none() && !common.output.json {
+        common.output.report = Some(
+            tempfile::Builder::new().prefix("cachefit-demo-").suffix(".html").tempfile()?.keep()?.1,
+        );
+    }
+    show(&recommendation, &common.output)
+}
+
+pub(super) fn status(location: &str, output: &Output) -> Result<()> {
+    check_target(output.report.as_deref(), &[])?;
+    let work = store::open_folder(location.strip_suffix("/latest.json").unwrap_or(location));
+    let place = work.place("latest.json");
+    let json = work
+        .get("latest.json")?
+        .with_context(|| format!("there is no {place} yet; the first scheduled run writes it"))?;
+    show(
+        &serde_json::from_slice(&json)
+            .with_context(|| format!("{place} is not a recommendation"))?,
+        output,
+    )
+}
+
+fn show(recommendation: &Recommendation, output: &Output) -> Result<()> {
+    present(
+        output,
+        recommendation,
+        &recommendation.basics,
+        || recommendation_page(recommendation),
+        || text(recommendation).print(),
+    )
+}
+
+fn text(Recommendation { advice, basics, analysis_cost, as_of, .. }: &Recommendation) -> Text {
+    let Advice { osc, dram, monthly, .. } = advice;
+    let mut text = Text::answer(&advice.summary);
+    if basics.input.replayed.gets > 0 {
+        let size = |size: u64| if size == 0 { "none".to_owned() } else { bytes(size as f64) };
+        text = text
+            .heading("A month")
+            .table(&bill_table([("No cache", monthly.no_cache), ("As advised", monthly.with_osc)]))
+            .heading(&format!("Object-storage cache: {}", size(osc.size_bytes)))
+            .paragraph(&format!(
+                "{} The Macaron paper's rule picks {}.",
+                osc.reason,
+                size(osc.paper_size_bytes)
+            ))
+            .heading("Monthly cost by cache size")
+            .table(&cost_curve(advice))
+            .heading(&format!(
+                "DRAM: {}",
+                if dram.nodes == 0 {
+                    size(0)
+                } else {
+                    format!("{}, {}", counted(dram.nodes.into(), "node"), size(dram.size_bytes))
+                }
+            ))
+            .paragraph(&dram.reason)
+            .heading("How sure")
+            .paragraph(&format!(
+                "{} It holds as of {}.",
+                confidence(advice),
+                as_of.as_deref().unwrap_or("the log's end")
+            ));
+    }
+    let (window, about) = (
+        duration(basics.window_seconds as f64),
+        if analysis_cost.measured { "costs" } else { "would cost roughly" },
+    );
+    with_basis(text, basics).list(&[format!(
+        "Running cachefit every {window} on AWS {about} {} a month.",
+        usd(analysis_cost.total_usd)
+    )])
+}
+
+/// No cache, some sizes from the top of the curve down, and the advice among them.
+fn cost_curve(Advice { curves, osc, monthly, .. }: &Advice) -> Table {
+    let advised = |size: u64| if size == osc.size_bytes { "<- advised" } else { "" };
+    let mut rows: Vec<_> = curves
+        .cost
+        .iter()
+        .rev()
+        .step_by(6)
+        .take(CURVE_ROWS)
+        .map(|point| (point.size_bytes, point.value, ""))
+        .collect();
+    rows.retain(|row| row.0 != osc.size_bytes || osc.ttl_seconds.is_some());
+    rows.push((0, monthly.no_cache.total_usd, advised(0)));
+    if osc.size_bytes > 0 {
+        rows.push((
+            osc.size_bytes,
+            monthly.with_osc.total_usd,
+            if osc.ttl_seconds.is_some() { "<- advised, with TTLs" } else { "<- advised" },
+        ));
+    }
+    rows.sort_by_key(|row| row.0);
+    let most = rows.iter().map(|row| row.1).fold(f64::MIN_POSITIVE, f64::max);
+    let row = |(size, cost, mark): (u64, f64, &str)| {
+        vec![
+            if size == 0 { "no cache".to_owned() } else { bytes(size as f64) },
+            usd(cost),
+            format!("{} {mark}", bar(cost, most)),
+        ]
+    };
+    Table::new(["", "", ""], rows.into_iter().map(row))
+}

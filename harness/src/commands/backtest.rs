@@ -1,0 +1,191 @@
+//! `backtest`.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use anyhow::Result;
+use cachefit_model::osc::Control;
+use cachefit_model::units::{bytes, count, duration, percent, three_figures, usd};
+use cachefit_platform::settings::Strategy;
+use cachefit_report::{
+    Axis, Bars, Chart, Page, Point, Series, Stroke, Table, Unit, timeline_chart,
+};
+
+use super::{check_target, present, with_basis};
+use crate::backtest::{self, Backtest, Outcome};
+use crate::cli::{Common, RuntimeName};
+use crate::runtime::Bundle;
+use crate::terminal::{self, Text};
+
+/// The strategies whose cost is drawn over time; more lines could not be told apart.
+const DRAWN: [Strategy; 5] =
+    [Strategy::Auto, Strategy::Macaron, Strategy::KeepAll, Strategy::NoCache, Strategy::Oracle];
+
+pub(super) fn run(logs: &[String], common: &Common) -> Result<()> {
+    check_target(common.output.report.as_deref(), logs)?;
+    let bundle = Bundle::start(common, RuntimeName::InProcess, None, logs)?;
+    let (total, done) =
+        (backtest::strategies(&bundle.coordinator.settings)?.len() as u64, AtomicU64::new(0));
+    let log = bundle.read(logs)?;
+    let status = || ("Replaying strategies".to_owned(), done.load(Relaxed), total);
+    let result =
+        terminal::with_progress(status, || backtest::run(&bundle.coordinator, &log, &done))?;
+    present(&common.output, &result, &result.basics, || page(&result), || text(&result).print())
+}
+
+fn by_cost(result: &Backtest) -> Vec<(Strategy, &Outcome)> {
+    let mut outcomes: Vec<_> =
+        result.strategies.iter().map(|(&strategy, outcome)| (strategy, outcome)).collect();
+    outcomes.sort_by(|a, b| a.1.bill.total_usd.total_cmp(&b.1.bill.total_usd));
+    outcomes
+}
+
+fn answer(result: &Backtest) -> String {
+    if result.basics.input.replayed.gets == 0 {
+        return "There are no reads to replay.".to_owned();
+    }
+    let cost = |strategy| result.strategies.get(&strategy).map(|outcome| outcome.bill.total_usd);
+    let (strategy, own) = cost(Strategy::Auto).map_or_else(
+        || (by_cost(result)[0].0, by_cost(result)[0].1.bill.total_usd),
+        |own| (Strategy::Auto, own),
+    );
+    let against = cost(Strategy::NoCache)
+        .filter(|&none| none > 0.0 && strategy != Strategy::NoCache)
+        .map(|none| {
+            format!(
+                ", {} {} than the {} of no cache",
+                percent((own / none - 1.0).abs()),
+                if own <= none { "less" } else { "more" },
+                usd(none)
+            )
+        });
+    format!(
+        "Over these {}, following {strategy} would have cost {}{}.",
+        duration(result.seconds),
+        usd(own),
+        against.unwrap_or_default()
+    )
+}
+
+fn setting(control: Option<Control>) -> String {
+    match control {
+        Some(Control::SizeBytes(size)) => bytes(size as f64),
+        Some(Control::TtlSeconds(ttls)) => {
+            format!("TTL {}", duration(ttls.into_iter().max().unwrap_or(0) as f64))
+        }
+        Some(Control::KeepAll) => "everything".to_owned(),
+        Some(Control::NoCache) | None => String::new(),
+    }
+}
+
+fn costs(result: &Backtest) -> Table {
+    let optimum = result
+        .strategies
+        .get(&Strategy::Oracle)
+        .map(|oracle| oracle.bill.total_usd)
+        .filter(|&usd| usd > 0.0);
+    let row = |(strategy, Outcome { bill, control, .. }): (Strategy, &Outcome)| {
+        let ratio =
+            optimum.map(|optimum| format!("{:.2}", bill.total_usd / optimum)).unwrap_or_default();
+        vec![
+            strategy.to_string(),
+            usd(bill.total_usd),
+            ratio,
+            usd(bill.egress_usd),
+            usd(bill.storage_usd),
+            usd(bill.requests_usd),
+            setting(*control),
+        ]
+    };
+    Table::new(
+        ["", "Total", "x oracle", "Egress", "Storage", "Requests", "Last setting"],
+        by_cost(result).into_iter().map(row),
+    )
+}
+
+fn latencies(result: &Backtest) -> Table {
+    let row = |(strategy, outcome): (Strategy, &Outcome)| {
+        let latency = [
+            outcome.latency_ms.mean,
+            outcome.latency_ms.p50,
+            outcome.latency_ms.p90,
+            outcome.latency_ms.p99,
+        ];
+        [strategy.to_string()]
+            .into_iter()
+            .chain(latency.map(three_figures))
+            .chain([outcome.dram_usd, outcome.analysis_usd].map(usd))
+            .collect()
+    };
+    Table::new(
+        ["", "Mean ms", "p50", "p90", "p99", "DRAM", "Analysis"],
+        by_cost(result).into_iter().map(row),
+    )
+}
+
+fn forecasts(result: &Backtest) -> Table {
+    let rows = result.forecast_errors.iter().map(|it| {
+        vec![duration(it.period_seconds as f64), count(it.periods), format!("{:.3}", it.overall)]
+    });
+    Table::new(["Forecast for the next", "Periods", "Mean error in miss ratio"], rows)
+}
+
+const LATENCY_HEADING: &str = "Latency per block read, and costs beside the total";
+
+fn text(result: &Backtest) -> Text {
+    let mut text = Text::answer(&answer(result))
+        .heading("Cost")
+        .table(&costs(result))
+        .heading(LATENCY_HEADING)
+        .table(&latencies(result));
+    if !result.forecast_errors.is_empty() {
+        text = text.heading("Forecast error").table(&forecasts(result));
+    }
+    with_basis(text, &result.basics)
+}
+
+fn page(result: &Backtest) -> Page {
+    let confidence = "This is a replay of the log against a simulated cache. Each rule decided from the past alone, and what it evicted had to be fetched again.";
+    let mut page = Page::new("backtest", &answer(result), confidence, &result.basics);
+    if result.basics.input.replayed.gets == 0 {
+        return page.basis(&result.basics);
+    }
+    let line = |strategy: &Strategy| {
+        let points = result
+            .strategies
+            .get(strategy)?
+            .cost_over_time
+            .iter()
+            .map(|it| Point::at(it.time as f64, it.total_usd));
+        Some(Series::new(
+            strategy.to_string(),
+            if *strategy == Strategy::Oracle { Stroke::Dashed } else { Stroke::Line },
+            points,
+        ))
+    };
+    let (x, y) = (Axis::linear("Time (UTC)", Unit::Time), Axis::linear("Cost so far", Unit::Usd));
+    let bills = by_cost(result)
+        .into_iter()
+        .map(|(strategy, outcome)| (strategy.to_string(), outcome.bill))
+        .collect();
+    page = page
+        .section("Strategies side by side")
+        .bars(&Bars { title: "Total cost".to_owned(), bills })
+        .table(&costs(result))
+        .chart(&Chart {
+            title: "Cost over time".to_owned(),
+            x,
+            y,
+            series: DRAWN.iter().filter_map(line).collect(),
+        })
+        .section(LATENCY_HEADING)
+        .table(&latencies(result));
+    if let Some(auto) = result.strategies.get(&Strategy::Auto) {
+        page = page
+            .section("The advice of auto over time")
+            .chart(&timeline_chart(&auto.timeline, result.prices.dram_node_bytes));
+    }
+    if !result.forecast_errors.is_empty() {
+        page = page.section("Forecast error").table(&forecasts(result));
+    }
+    page.basis(&result.basics)
+}

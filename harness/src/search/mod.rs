@@ -1,0 +1,208 @@
+//! The frontier of monthly cost, mean latency and bytes fetched, over many configurations.
+
+mod bayes;
+mod gaussian;
+mod pareto;
+mod simulate;
+mod space;
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use anyhow::{Context, Result, ensure};
+use cachefit_coordinator::Log;
+use cachefit_model::blocks::BlockSize;
+use cachefit_model::latency::Tier;
+use cachefit_model::request::Op;
+use cachefit_model::totals::Flow;
+use cachefit_model::units::{DAY_SECONDS, MICROS, MONTH_SECONDS, duration};
+use cachefit_platform::output::Basics;
+use cachefit_platform::settings::Settings;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::tape::Tape;
+use bayes::Goal;
+use simulate::Bench;
+pub(crate) use simulate::Evaluation;
+use space::Config;
+
+/// A search runs many simulations, so unless told otherwise it samples fewer items.
+const ITEM_BUDGET: u64 = 200_000;
+
+/// What `search` prints.
+#[derive(Serialize)]
+pub(crate) struct Search {
+    /// Block counts and the sample are those of the largest block size.
+    #[serde(flatten)]
+    pub basics: Basics,
+    pub configurations: usize,
+    pub exhaustive: bool,
+    pub max_monthly_usd: Option<f64>,
+    pub max_latency_ms: Option<f64>,
+    /// The cheapest within the limits, or the fastest if only cost is limited.
+    pub best: Option<Evaluation>,
+    pub no_cache: Evaluation,
+    /// By ascending cost.
+    pub frontier: Vec<Evaluation>,
+    /// The cheapest cache simulated at each block size.
+    pub by_block_size: Vec<Evaluation>,
+    pub simulated: Vec<Evaluation>,
+}
+
+/// Searches, and counts simulations done and to do in `progress`.
+pub(crate) fn run(settings: &Settings, log: &Log, progress: &[AtomicU64; 2]) -> Result<Search> {
+    ensure!(
+        !settings.write_back,
+        "the search simulates caches that write through; see what write-back saves with `cachefit analyze`"
+    );
+    let tapes = record(settings, log)?;
+    let (_, coarsest) = tapes
+        .iter()
+        .max_by_key(|(block, _)| block.unwrap_or(u64::MAX))
+        .context("--block-sizes needs at least one size")?;
+    let footprints = tapes.values().map(|tape| tape.sample.footprint_bytes);
+    let blocks: Vec<_> = tapes.keys().copied().collect();
+    let configs = space::all(
+        settings,
+        &blocks,
+        (footprints.clone().min().unwrap_or(0), footprints.max().unwrap_or(0)),
+    )?;
+    let seconds = ((log.times_us.end - log.times_us.start) / MICROS).max(settings.window.0) as f64;
+    let bench =
+        Bench { settings, prices: settings.price_list(), origins: settings.origins()?, seconds };
+    let no_cache = without_cache(
+        &bench,
+        log,
+        blocks.iter().map(|block| block.unwrap_or(u64::MAX)).max().unwrap_or(0),
+    )?;
+
+    let limits = [settings.max_monthly_usd, settings.max_latency_ms, None]
+        .map(|limit| limit.unwrap_or(f64::INFINITY));
+    let goal = Goal {
+        limits,
+        axis: usize::from(settings.max_monthly_usd.is_some() && settings.max_latency_ms.is_none()),
+    };
+    let budget = configs.len().min(settings.budget as usize);
+    progress[1].store(budget as u64, Relaxed);
+    let evaluate = |config: Config| {
+        progress[0].fetch_add(1, Relaxed);
+        if config.is_cache() {
+            bench.evaluate(config, &tapes[&config.block_size_bytes])
+        } else {
+            Ok(no_cache)
+        }
+    };
+    let simulated: Vec<_> = match budget == configs.len() {
+        true => configs.par_iter().copied().map(evaluate).collect::<Result<_>>()?,
+        false => bayes::optimise(
+            &configs,
+            budget,
+            goal,
+            settings.seed,
+            evaluate,
+            Evaluation::objectives,
+        )?,
+    };
+
+    let objectives: Vec<_> = simulated.iter().map(Evaluation::objectives).collect();
+    let frontier: Vec<_> =
+        pareto::frontier(&objectives).into_iter().map(|index| simulated[index]).collect();
+    let least = |axis: usize| {
+        move |a: &Evaluation, b: &Evaluation| a.objectives()[axis].total_cmp(&b.objectives()[axis])
+    };
+    let with_block = |block| {
+        simulated
+            .iter()
+            .copied()
+            .filter(move |it| it.config.is_cache() && it.config.block_size_bytes == block)
+    };
+    Ok(Search {
+        basics: basics(&bench, coarsest, &tapes),
+        configurations: configs.len(),
+        exhaustive: budget == configs.len(),
+        max_monthly_usd: settings.max_monthly_usd,
+        max_latency_ms: settings.max_latency_ms,
+        best: frontier
+            .iter()
+            .copied()
+            .filter(|it| goal.is_met(&it.objectives()))
+            .min_by(least(goal.axis)),
+        no_cache,
+        frontier,
+        by_block_size: blocks
+            .iter()
+            .filter_map(|&block| with_block(block).min_by(least(0)))
+            .collect(),
+        simulated,
+    })
+}
+
+/// A tape for each block size. `--block-size` alone fixes it.
+fn record(settings: &Settings, log: &Log) -> Result<BTreeMap<Option<u64>, Tape>> {
+    let fixed = settings.is_set("block_size") && !settings.is_set("block_sizes");
+    let tape = |&block_size: &BlockSize| {
+        let mut own = settings.clone();
+        own.block_size = block_size;
+        if !settings.is_set("item_budget") {
+            own.item_budget = ITEM_BUDGET;
+        }
+        Ok((block_size.0, Tape::record(log, own.shape())?))
+    };
+    if fixed { std::slice::from_ref(&settings.block_size) } else { &settings.block_sizes }
+        .par_iter()
+        .map(tape)
+        .collect()
+}
+
+/// Clients fetch exactly their bytes, and a long read in parallel pieces of `piece_bytes`.
+fn without_cache(bench: &Bench<'_>, log: &Log, piece_bytes: u64) -> Result<Evaluation> {
+    let (mut gets, mut pieces, mut total_ms) =
+        (vec![Flow::default(); bench.prices.origins.len()], 0.0, 0.0);
+    log.for_each(|request| {
+        if matches!(request.op, Op::Get | Op::GetAnywhere) {
+            let (origin, count) =
+                (usize::from(request.origin), request.length.div_ceil(piece_bytes));
+            gets[origin].add_one(request.length, 1.0);
+            pieces += count as f64;
+            total_ms += count as f64
+                * bench.origins.latency[origin]
+                    .at(Tier::Origin, request.length / count.max(1))
+                    .mean_ms;
+        }
+    })?;
+    let monthly = bench.prices.fetch(&gets).times(MONTH_SECONDS / bench.seconds);
+    let (mean_latency_ms, byte_miss_ratio) =
+        if pieces > 0.0 { (total_ms / pieces, 1.0) } else { (0.0, 0.0) };
+    Ok(Evaluation {
+        monthly_usd: monthly.total_usd,
+        mean_latency_ms,
+        byte_miss_ratio,
+        config: Config::default(),
+        monthly,
+    })
+}
+
+fn basics(bench: &Bench<'_>, coarsest: &Tape, tapes: &BTreeMap<Option<u64>, Tape>) -> Basics {
+    let mut basics =
+        cachefit_coordinator::basics(bench.settings, coarsest.input.clone(), coarsest.sample);
+    basics.block_size_bytes =
+        tapes.keys().copied().max_by_key(|block| block.unwrap_or(u64::MAX)).flatten();
+    basics.assumptions[0] = "Every cache starts empty, fetches whole blocks, and is paid for at its full size; garbage from packing is left out.".to_owned();
+    let least_rate = tapes.values().map(|tape| tape.sample.rate).fold(1.0, f64::min);
+    if least_rate < coarsest.sample.rate {
+        basics.assumptions.push(format!(
+            "At the smallest block size, {} of the blocks were simulated and scaled up.",
+            cachefit_model::units::percent(least_rate)
+        ));
+    }
+    basics.assumptions.extend([
+        format!("A month is the log's {} over and over, first fetches included.", duration(bench.seconds)),
+        "Latency is per block read, as if the blocks of one request were fetched in parallel. An SSD takes 0.2 ms and 2 ms a MB longer than DRAM.".to_owned(),
+        cachefit_coordinator::price_assumption(bench.settings),
+    ]);
+    if bench.seconds < DAY_SECONDS as f64 {
+        basics.warnings.push("The log is shorter than a day, so first fetches weigh more than they would in a running cache.".to_owned());
+    }
+    basics
+}
