@@ -98,9 +98,9 @@ impl<'a> Analysis<'a> {
         let Self { settings, terms, grid, slicer, advisor, .. } = self;
         let nodes_for = |footprint_bytes: u64| node_counts(settings, footprint_bytes);
         let too_wide = fleet.width_limit(grid);
-        to.stream.slice(slicer, account, to.progress, &too_wide, |mut batch, last| {
+        to.stream.slice(slicer, account, to.progress, &too_wide, |batch, last| {
             let save = to.save || !last;
-            let counts = fleet.run_costs(grid, &mut batch, save)?;
+            let counts = fleet.run_costs(grid, &batch, save)?;
             let hits = advisor.observe_costs(grid, terms, &batch, &counts);
             drop(counts);
             let nodes = nodes_for(batch.facts.last().map_or(0, |facts| facts.footprint_bytes));

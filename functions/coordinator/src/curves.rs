@@ -43,8 +43,8 @@ pub(crate) fn whole(coordinator: &Coordinator, log: &Log, asked: &[u64]) -> Resu
         &mut account,
         coordinator.begin_replay(log),
         &too_wide,
-        |mut batch, last| {
-            let (counts, mut first_lane) = (fleet.run_costs(&grid, &mut batch, !last)?, 0);
+        |batch, last| {
+            let (counts, mut first_lane) = (fleet.run_costs(&grid, &batch, !last)?, 0);
             for (span, facts) in batch.slice.spans.iter().zip(&batch.facts) {
                 sums.add_span(&grid, span, facts, &counts, &mut first_lane);
             }

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cachefit_model::curves::{Counts, Grid};
-use cachefit_model::minicache::cost::{Count, Lanes};
+use cachefit_model::minicache::cost::Lanes;
 use cachefit_model::minicache::latency::Latencies;
 use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::slice::{OscHits, Slice};
 use cachefit_model::slicer::Batch;
+use cachefit_model::totals::Count;
 use cachefit_platform::invoke::{Caller, FunctionName};
 use cachefit_platform::payloads::minicache::{
     CacheToRun, Job, Kind, Request, Response, SavedCache, Sweep,
@@ -95,7 +96,7 @@ impl<'a> Fleet<'a> {
     }
 
     /// Writes the batch's slice, and runs it through the cost mini-caches.
-    pub fn run_costs(&mut self, grid: &Grid, batch: &mut Batch, save: bool) -> Result<Counts> {
+    pub fn run_costs(&mut self, grid: &Grid, batch: &Batch, save: bool) -> Result<Counts> {
         self.slices += 1;
         let footprint_bytes = batch.facts.last().map_or(0, |facts| facts.footprint_bytes);
         let families: Vec<_> = grid
@@ -115,10 +116,8 @@ impl<'a> Fleet<'a> {
                 .map(|(_, sizes)| vec![vec![Count::default(); lanes]; sizes.len()])
                 .collect());
         }
-        let file =
-            SliceFile { origins: self.origins.clone(), slice: std::mem::take(&mut batch.slice) };
-        stored::save(self.work, &self.slice_key(), &file)?;
-        batch.slice = file.slice;
+        let file = SliceFile { origins: self.origins.clone(), slice: batch.slice.clone() };
+        stored::share(self.work, &self.slice_key(), file)?;
         let mut counts =
             self.run(Kind::Cost, &families, save, |answer| answer.counts, lanes)?.into_iter();
         Ok(families.iter().map(|(_, sizes)| counts.by_ref().take(sizes.len()).collect()).collect())

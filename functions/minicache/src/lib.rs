@@ -58,7 +58,8 @@ fn replay(job: &Job, work: &dyn Store, state: &dyn Store) -> Result<Response> {
     if !job.caches.is_sorted_by(|a, b| a.size_bytes < b.size_bytes) {
         return Err(bad("the caches must ascend in size"));
     }
-    let SliceFile { origins, slice } = stored::load(work, &job.slice)?;
+    let file = stored::load_shared(work, &job.slice)?;
+    let SliceFile { origins, slice } = &*file;
     let mut loaded = Loaded::new();
     for key in
         job.caches.iter().filter_map(|cache| cache.from.as_ref()).map(|from| from.key.as_str())
@@ -75,16 +76,16 @@ fn replay(job: &Job, work: &dyn Store, state: &dyn Store) -> Result<Response> {
     let saved;
     match (job.kind, &job.osc_hits) {
         (Kind::Cost, _) => {
-            (saved, response.counts) = cost::replay(job.policy, &origins, &caches, &slice)
+            (saved, response.counts) = cost::replay(job.policy, origins, &caches, slice)
         }
         (Kind::Latency, Some(key)) => {
             let hits: OscHits = stored::load(work, key)?;
             (saved, response.latencies) =
-                latency::replay(job.policy, &origins, &caches, &slice, &hits);
+                latency::replay(job.policy, origins, &caches, slice, &hits);
         }
         (Kind::Latency, None) => return Err(bad("a latency job needs osc_hits")),
     }
-    drop(slice);
+    drop(file);
 
     if let Some(key) = &job.save_as {
         let bytes = stored::encode(&saved)?;

@@ -48,7 +48,7 @@ impl Player for Oracle<'_> {
 
     fn span(&mut self, part: &Part<'_>) {
         part.forgotten.iter().for_each(|access| self.last_use_ms[access.id as usize] = None);
-        for &access in part.accesses {
+        for (index, &access) in part.accesses.iter().enumerate() {
             let now_ms = time_ms(part, access);
             let last_use_ms = std::mem::replace(
                 &mut self.last_use_ms[access.id as usize],
@@ -68,7 +68,7 @@ impl Player for Oracle<'_> {
             }
             self.meter.note(
                 part,
-                access,
+                index,
                 if keep.is_some() { Tier::Osc } else { Tier::Origin },
                 keep.is_none(),
             );
@@ -142,7 +142,7 @@ impl Player for Replica<'_> {
             settings.retention.0 * 1000,
         );
         part.forgotten.iter().for_each(|access| self.copied_ms[access.id as usize] = None);
-        for &access in part.accesses {
+        for (index, &access) in part.accesses.iter().enumerate() {
             let (now_ms, bytes) = (time_ms(part, access), access.size() as f64 * weight);
             let expires_ms = self.copied_ms[access.id as usize]
                 .map(|copied_ms| copied_ms + retention_ms)
@@ -164,7 +164,7 @@ impl Player for Replica<'_> {
                         + prices.cache(0.0, 0.0, weight);
                 }
             }
-            self.meter.note(part, access, Tier::Osc, false);
+            self.meter.note(part, index, Tier::Osc, false);
         }
     }
 
@@ -225,12 +225,12 @@ impl Player for DramOnly<'_> {
 
     fn span(&mut self, part: &Part<'_>) {
         self.cluster.begin(part);
-        for &access in part.accesses {
+        for (index, &access) in part.accesses.iter().enumerate() {
             let hit = self.cluster.hits(part, access);
             if !hit && access.kind() == Kind::Read {
                 self.misses[access.origin()].add_one(access.size(), part.span.rate.weight());
             }
-            self.meter.note(part, access, if hit { Tier::Dram } else { Tier::Origin }, !hit);
+            self.meter.note(part, index, if hit { Tier::Dram } else { Tier::Origin }, !hit);
         }
     }
 

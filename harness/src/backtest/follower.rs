@@ -85,7 +85,7 @@ impl Player for Follower<'_> {
                         self.cluster.is_serving() || self.control != Control::NoCache,
                     ),
                 };
-            meter.note(part, access, tier, fills);
+            meter.note(part, index, tier, fills);
         }
     }
 

@@ -2,7 +2,7 @@
 //! profile's mean and deviation for its size and tier.
 
 use cachefit_model::latency::{Fetches, Profile, Tier};
-use cachefit_model::slice::{Access, Kind, Part};
+use cachefit_model::slice::{Kind, Part};
 use rand::{RngExt, SeedableRng};
 use rand_distr::Gamma;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -10,6 +10,8 @@ use serde::Serialize;
 
 /// Latencies are counted in buckets by their leading bits, so percentiles are within 0.4%.
 const DROPPED_BITS: u32 = f32::MANTISSA_DIGITS - 1 - 7;
+
+const LOOK_AHEAD: usize = 8;
 
 /// Per block read, in milliseconds.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -35,9 +37,13 @@ impl<'a> Meter<'a> {
         Self { profiles, random, fetches: Fetches::default(), buckets, total_us: 0.0 }
     }
 
-    /// Takes note of an access. If it is a read, `tier` serves it, and `fills` says whether that
+    /// Takes note of the access at `index` in `part`. If it is a read, `tier` serves it, and `fills` says whether that
     /// fetches it into a faster one.
-    pub fn note(&mut self, part: &Part<'_>, access: Access, tier: Tier, fills: bool) {
+    pub fn note(&mut self, part: &Part<'_>, index: usize, tier: Tier, fills: bool) {
+        let access = part.accesses[index];
+        if let Some(ahead) = part.accesses.get(index + LOOK_AHEAD) {
+            self.fetches.prefetch(ahead.id);
+        }
         if access.kind() != Kind::Read {
             return self.fetches.cancel(access.id);
         }
@@ -83,7 +89,7 @@ impl<'a> Meter<'a> {
 mod tests {
     use cachefit_model::latency::Measurement;
     use cachefit_model::sampling::Rate;
-    use cachefit_model::slice::Span;
+    use cachefit_model::slice::{Access, Span};
 
     use super::*;
 
@@ -101,13 +107,16 @@ mod tests {
             largest_item_bytes: 1,
             requested_share: 1.0,
         };
-        let (mut meter, part) = (
-            Meter::new(&profiles, 1),
-            Part { span: &span, forgotten: &[], accesses: &[], first: 0, start_ms: 0 },
-        );
+        let mut meter = Meter::new(&profiles, 1);
+        let part = Part {
+            span: &span,
+            forgotten: &[],
+            accesses: &[Access::new(Kind::Read, 0, 1, 0)],
+            first: 0,
+            start_ms: 0,
+        };
         meter.fetches.grow(1);
-        (0..200_000)
-            .for_each(|_| meter.note(&part, Access::new(Kind::Read, 0, 1, 0), Tier::Origin, false));
+        (0..200_000).for_each(|_| meter.note(&part, 0, Tier::Origin, false));
         let Latency { mean, p50, p90, p99 } = meter.latency();
         for (found, expected) in [(mean, 100.0), (p50, 69.3), (p90, 230.3), (p99, 460.5)] {
             assert!((found / expected - 1.0).abs() < 0.02, "{found} against {expected}");

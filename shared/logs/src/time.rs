@@ -76,7 +76,7 @@ pub(crate) fn common_log(text: &[u8]) -> Result<u64, Skip> {
 }
 
 /// A number of `unit`s. Without a unit, it is the one that puts the time before the year 5138.
-#[inline]
+#[inline(always)]
 pub(crate) fn numeric(whole: u64, fraction: &[u8], unit: Option<TimeUnit>) -> Result<u64, Skip> {
     let unit = unit.unwrap_or(match whole {
         0..100_000_000_000 => TimeUnit::Seconds,
@@ -120,8 +120,11 @@ pub(crate) fn order_shown(text: &[u8]) -> Option<DateOrder> {
 }
 
 impl TimeStyle {
-    #[inline]
+    #[inline(always)]
     pub fn parse(self, text: &[u8]) -> Result<u64, Skip> {
+        if let Some(whole @ ..10_000_000_000) = digits(text) {
+            return numeric(whole, &[], self.unit);
+        }
         let point = text.iter().position(|byte| !byte.is_ascii_digit()).unwrap_or(text.len());
         match (digits(&text[..point]), &text[point..]) {
             // As milliseconds these would lie after the year 2590; they are 20260105100001.

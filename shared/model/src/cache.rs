@@ -122,7 +122,7 @@ impl<P: Policy> Cache for Managed<P> {
         outcomes.clear();
         outcomes.extend(accesses.iter().enumerate().map(|(index, &access)| {
             if let Some(far) = accesses.get(index + DISTANCE) {
-                self.policy.prefetch(far.id, accesses[index + DISTANCE / 2].id);
+                self.policy.prefetch(far.id);
             }
             self.access(access, true)
         }));

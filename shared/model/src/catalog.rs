@@ -42,15 +42,6 @@ pub(crate) struct Removed {
     pub size: u64,
 }
 
-/// What a read found.
-pub(crate) struct Found {
-    pub id: u32,
-    /// Reads since it was written, this one included, up to 15.
-    pub reads: u8,
-    /// The length it had before, if that was different.
-    pub stale_size: Option<u64>,
-}
-
 pub(crate) struct Catalog {
     slots: Vec<Slot>,
     items: Vec<Item>,
@@ -90,6 +81,8 @@ impl Catalog {
     #[inline]
     pub fn prefetch(&self, hash: u64) {
         prefetch(&self.slots, self.home(hash));
+        // A probe often runs on into the next cache line.
+        prefetch(&self.slots, self.home(hash.wrapping_add(2)));
     }
 
     #[inline]
@@ -107,29 +100,43 @@ impl Catalog {
         at
     }
 
-    /// Counts a read, adding the item if it is new.
-    #[inline]
-    pub fn read(&mut self, hash: u64, object: u64, block: u64, size: u64) -> Found {
+    /// Counts a read, adding the item if it is new, and returns its id and its reads since it was
+    /// written, up to 15. Does nothing if the item is known with another size.
+    #[inline(always)]
+    pub fn read_unless_stale(
+        &mut self,
+        hash: u64,
+        object: u64,
+        block: u64,
+        size: u64,
+    ) -> Option<(u32, u8)> {
         let at = self.probe(hash);
         let slot = &mut self.slots[at];
         if slot.size_and_reads == 0 {
-            return Found {
-                id: self.add(hash, object, block, size, 1),
-                reads: 1,
-                stale_size: None,
-            };
+            return Some((self.add(hash, object, block, size, 1), 1));
         }
         let short_size = slot.size_and_reads >> 4;
-        let item = slot.id as usize;
-        let known_size = if short_size < LARGE { short_size.into() } else { self.items[item].size };
-        if known_size != size {
-            slot.size_and_reads = size_and_reads(size, 1);
-            self.items[item].size = size;
-            self.live_bytes = (self.live_bytes - known_size).saturating_add(size);
-            return Found { id: slot.id, reads: 1, stale_size: Some(known_size) };
+        if size
+            != if short_size < LARGE {
+                short_size.into()
+            } else {
+                self.items[slot.id as usize].size
+            }
+        {
+            return None;
         }
         slot.size_and_reads += u32::from(slot.size_and_reads & MAX_READS < MAX_READS);
-        Found { id: slot.id, reads: (slot.size_and_reads & MAX_READS) as u8, stale_size: None }
+        Some((slot.id, (slot.size_and_reads & MAX_READS) as u8))
+    }
+
+    /// Gives a known item a new size and one read, and returns what it was.
+    pub fn resize(&mut self, hash: u64, size: u64) -> Removed {
+        let at = self.probe(hash);
+        self.slots[at].size_and_reads = size_and_reads(size, 1);
+        let id = self.slots[at].id;
+        let old_size = std::mem::replace(&mut self.items[id as usize].size, size);
+        self.live_bytes = (self.live_bytes - old_size).saturating_add(size);
+        Removed { id, size: old_size }
     }
 
     /// Adds an item that is not in the catalog.

@@ -4,12 +4,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::grid;
-use crate::minicache::cost::{Count, Lanes};
+use crate::minicache::cost::Lanes;
 use crate::policy::PolicyName;
 use crate::sampling::{GROUPS, Rate};
 use crate::slice::Span;
 use crate::slicer::{Sample, SpanFacts};
-use crate::totals::{Flow, Traffic};
+use crate::totals::{Count, Flow, Traffic};
 
 /// Student's t for 95% with `GROUPS - 1` degrees of freedom.
 const T_95: f64 = 2.365;
@@ -110,7 +110,7 @@ impl Point {
     }
 
     fn add(&mut self, counts: &[Count], lanes: Lanes, rate: Rate) {
-        let flow = |count: &Count| Flow { count: count.0 as f64, bytes: count.1 as f64 };
+        let flow = |count: &Count| Flow::from(*count);
         let (misses, absorbed) = counts.split_at(lanes.origins * lanes.groups);
         let mut by_group = [Flow::default(); GROUPS];
         self.misses.resize(lanes.origins, Flow::default());

@@ -116,8 +116,9 @@ impl Fetches {
         self.ready_us[id as usize] = 0;
     }
 
+    /// Hints that the item is read soon.
     #[inline]
-    pub(crate) fn prefetch(&self, id: u32) {
+    pub fn prefetch(&self, id: u32) {
         crate::prefetch::prefetch(&self.ready_us, id as usize);
     }
 

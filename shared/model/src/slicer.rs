@@ -1,19 +1,22 @@
 //! Turns requests, in time order, into slices: blocks, sampling and windows.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::blocks::{BlockSize, Blocks};
 use crate::catalog::{Catalog, Removed};
 use crate::packed::Packed;
-use crate::prefetch::DISTANCE;
 use crate::request::{Op, Request};
 use crate::sampling::{Rate, Sampling, group_of, item_hash};
-use crate::slice::{Access, CLASS_MIN_READS, Kind, Slice, Span};
-use crate::totals::{Replayed, Traffic};
+use crate::slice::{Access, CLASS_MIN_READS, Kind, MAX_ORIGINS, Slice, Span};
+use crate::totals::{Count, Replayed, Traffic};
 use crate::units::MICROS;
 
 /// A busy window is cut into spans of about this many accesses, so that slices stay small.
 const SPAN_ACCESSES: usize = 1 << 18;
+/// Requests whose catalog slots are fetched together.
+const LOOK_AHEAD: usize = 32;
 /// The most blocks that one request may touch.
 const MAX_BLOCKS: u64 = 1 << 24;
 /// The most live data that the sums of bytes can stand: 1 EiB.
@@ -60,7 +63,7 @@ pub struct SpanFacts {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Batch {
     /// What mini-caches replay.
-    pub slice: Slice,
+    pub slice: Arc<Slice>,
     /// One for each span.
     pub facts: Vec<SpanFacts>,
 }
@@ -87,6 +90,8 @@ pub struct Sample {
     pub footprint_bytes: u64,
 }
 
+/// There is none while `end_us` is 0.
+#[derive(Default)]
 struct OpenSpan {
     window: u64,
     start_us: u64,
@@ -95,7 +100,9 @@ struct OpenSpan {
     forgotten: usize,
     largest_item_bytes: u64,
     peak_live_bytes: u64,
-    traffic: Traffic,
+    gets: [Count; MAX_ORIGINS],
+    block_reads: Count,
+    block_writes: Count,
 }
 
 /// Cuts a request stream into batches. Where it is cut never changes an access or a span.
@@ -107,7 +114,8 @@ pub struct Slicer {
     rate: Rate,
     footprint_bytes: u64,
     replayed: Replayed,
-    batch: Batch,
+    slice: Slice,
+    facts: Vec<SpanFacts>,
     open: OpenSpan,
     removed: Vec<Removed>,
 }
@@ -128,8 +136,9 @@ impl Slicer {
             rate: saved.map_or(rate, |saved| saved.rate),
             footprint_bytes: saved.map_or(0, |saved| saved.footprint_bytes),
             replayed: saved.map(|saved| saved.replayed).unwrap_or_default(),
-            batch: Batch::default(),
-            open: OpenSpan::none(),
+            slice: Slice::default(),
+            facts: Vec::new(),
+            open: OpenSpan::default(),
             removed: Vec::new(),
         }
     }
@@ -140,23 +149,32 @@ impl Slicer {
         requests: &[Request],
         full: &dyn Fn(&Slice) -> bool,
     ) -> Result<usize, SliceError> {
-        for (index, request) in requests.iter().enumerate() {
-            if let Some(ahead) = requests.get(index + DISTANCE) {
-                let hash = item_hash(ahead.object ^ self.salt, 0);
-                if self.rate.takes(hash) {
-                    self.catalog.prefetch(hash);
-                }
-            }
-            let span_len = self.batch.slice.accesses.len() - self.open.first_access;
+        let (mut index, mut fetched) = (0, 0);
+        while let Some(request) = requests.get(index) {
+            let span_len = self.slice.accesses.len() - self.open.first_access;
             if request.time_us >= self.open.end_us || span_len >= SPAN_ACCESSES {
                 self.end_span();
-                self.batch.slice.id_limit = self.catalog.id_limit();
-                if !self.batch.facts.is_empty() && full(&self.batch.slice) {
+                self.slice.id_limit = self.catalog.id_limit();
+                if !self.facts.is_empty() && full(&self.slice) {
                     return Ok(index);
                 }
                 self.begin_span(request.time_us);
             }
-            self.add(request)?;
+            index += match self.add_plain_reads(&requests[index..]) {
+                0 => self.add(request).map(|()| 1)?,
+                taken => taken,
+            };
+            if self.catalog.live_bytes > MAX_LIVE_BYTES {
+                return Err(SliceError::TooMuchData);
+            }
+            // In a tight loop of their own, many more of these loads are under way at once.
+            if index + LOOK_AHEAD > fetched {
+                for ahead in requests.iter().take(index + 2 * LOOK_AHEAD).skip(fetched) {
+                    let hash = item_hash(ahead.object ^ self.salt, 0);
+                    self.catalog.prefetch(if self.rate.takes(hash) { hash } else { 0 });
+                }
+                fetched = index + 2 * LOOK_AHEAD;
+            }
         }
         Ok(requests.len())
     }
@@ -165,9 +183,15 @@ impl Slicer {
     pub fn take(&mut self) -> Batch {
         self.end_span();
         self.open.first_access = 0;
-        self.batch.slice.window_seconds = self.shape.window_seconds;
-        self.batch.slice.id_limit = self.catalog.id_limit();
-        std::mem::take(&mut self.batch)
+        self.slice.window_seconds = self.shape.window_seconds;
+        self.slice.id_limit = self.catalog.id_limit();
+        let batch = Batch {
+            slice: Arc::new(std::mem::take(&mut self.slice)),
+            facts: std::mem::take(&mut self.facts),
+        };
+        // The next is about as long, and growing it step by step would touch twice the memory.
+        self.slice.accesses.reserve(batch.slice.accesses.len() * 2);
+        batch
     }
 
     /// The counts so far.
@@ -204,11 +228,12 @@ impl Slicer {
             window,
             start_us: window * window_us,
             end_us: (window + 1) * window_us,
-            first_access: self.batch.slice.accesses.len(),
-            traffic: Traffic::none(self.shape.origins),
-            ..OpenSpan::none()
+            first_access: self.slice.accesses.len(),
+            ..OpenSpan::default()
         };
-        if self.overflowing() || (new_window && self.catalog.len() > self.item_budget) {
+        if self.catalog.len() > self.item_limit()
+            || (new_window && self.catalog.len() > self.item_budget)
+        {
             let share = REFILL * self.item_budget as f64 / self.catalog.len() as f64;
             self.rate = Rate::new(self.rate.fraction() * share);
             self.catalog.thin(self.rate, &mut self.removed);
@@ -221,34 +246,92 @@ impl Slicer {
     /// One window can bring any number of new items, so the rate also falls inside a window
     /// once the catalog is a quarter over budget.
     #[inline]
-    fn overflowing(&self) -> bool {
-        self.catalog.len() > self.item_budget + self.item_budget / 4
+    fn item_limit(&self) -> usize {
+        self.item_budget + self.item_budget / 4
     }
 
     fn end_span(&mut self) {
-        let end = self.batch.slice.accesses.len();
-        let open =
-            std::mem::replace(&mut self.open, OpenSpan { first_access: end, ..OpenSpan::none() });
+        let end = self.slice.accesses.len();
+        let open = std::mem::replace(
+            &mut self.open,
+            OpenSpan { first_access: end, ..OpenSpan::default() },
+        );
         if open.end_us == 0 {
             return;
         }
         self.footprint_bytes = self.footprint_bytes.max(self.rate.scale_up(open.peak_live_bytes));
-        self.batch.slice.spans.push(Span {
+        let gets = open.gets[..self.shape.origins].iter().map(|&gets| gets.into()).collect();
+        let traffic = Traffic {
+            gets,
+            block_reads: open.block_reads.into(),
+            block_writes: open.block_writes.into(),
+        };
+        self.slice.spans.push(Span {
             window: open.window,
             rate: self.rate,
             len: end - open.first_access,
             forgotten: open.forgotten,
             largest_item_bytes: open.largest_item_bytes,
             requested_share: crate::curves::ratio(
-                open.traffic.gets.iter().map(|gets| gets.bytes).sum(),
-                open.traffic.block_reads.bytes,
+                traffic.gets.iter().map(|gets| gets.bytes).sum(),
+                traffic.block_reads.bytes,
             ),
         });
-        let facts = SpanFacts { traffic: open.traffic, footprint_bytes: self.footprint_bytes };
-        self.batch.facts.push(facts);
+        let facts = SpanFacts { traffic, footprint_bytes: self.footprint_bytes };
+        self.facts.push(facts);
     }
 
-    #[inline]
+    /// The shortcut: takes up to `LOOK_AHEAD` reads of objects that are one block, as long as
+    /// nothing unusual can happen, and returns how many. It does exactly what `add` would.
+    fn add_plain_reads(&mut self, requests: &[Request]) -> usize {
+        let span_room =
+            (self.open.first_access + SPAN_ACCESSES).saturating_sub(self.slice.accesses.len());
+        let catalog_room = self.item_limit().saturating_sub(self.catalog.len());
+        let (block_bytes, salt, rate) =
+            (self.shape.block_size.0.unwrap_or(u64::MAX), self.salt, self.rate);
+        let (start_us, end_us, origin) = (self.open.start_us, self.open.end_us, requests[0].origin);
+        let (mut taken, mut bytes, mut largest) = (0, 0, 0);
+        for request in requests.iter().take(LOOK_AHEAD.min(span_room).min(catalog_room)) {
+            let size = request.size;
+            let plain = (request.op == Op::Get)
+                & (request.offset == 0)
+                & (request.length == size)
+                & (size.wrapping_sub(1) < block_bytes);
+            if !(plain & (request.origin == origin) & (request.time_us < end_us)) {
+                break;
+            }
+            let hash = item_hash(request.object ^ salt, 0);
+            if rate.takes(hash) {
+                let Some((id, reads)) =
+                    self.catalog.read_unless_stale(hash, request.object ^ salt, 0, size)
+                else {
+                    break;
+                };
+                let access = Access::new(
+                    Kind::Read,
+                    id,
+                    size,
+                    (request.time_us.saturating_sub(start_us) / 1000) as u32,
+                );
+                self.slice.accesses.push(access.tagged(origin, group_of(hash), class_of(reads)));
+                largest = largest.max(size);
+            }
+            (taken, bytes) = (taken + 1, bytes + size);
+        }
+        if let Some(last) = requests[..taken].last() {
+            let (replayed, open) = (&mut self.replayed, &mut self.open);
+            (replayed.gets, replayed.block_reads) =
+                (replayed.gets + taken as u64, replayed.block_reads + taken as u64);
+            (replayed.bytes_requested, replayed.last_time_us) =
+                (replayed.bytes_requested.saturating_add(bytes), Some(last.time_us));
+            open.gets[usize::from(origin)].add(Count(taken as u64, bytes));
+            open.block_reads.add(Count(taken as u64, bytes));
+            open.largest_item_bytes = open.largest_item_bytes.max(largest);
+            open.peak_live_bytes = open.peak_live_bytes.max(self.catalog.live_bytes);
+        }
+        taken
+    }
+
     fn add(&mut self, request: &Request) -> Result<(), SliceError> {
         let blocks = self.shape.block_size.split(request);
         if blocks.count() > MAX_BLOCKS {
@@ -269,39 +352,41 @@ impl Slicer {
             }
             let size = blocks.length_of(block);
             let (kind, id, reads) = if reading {
-                let found = self.catalog.read(hash, object, block, size);
-                if let Some(size) = found.stale_size {
-                    self.removed.push(Removed { id: found.id, size });
-                    self.emit_removed(request.origin, offset_ms);
-                }
-                (Kind::Read, found.id, found.reads)
+                let (id, reads) = self
+                    .catalog
+                    .read_unless_stale(hash, object, block, size)
+                    .unwrap_or_else(|| {
+                        // The block has another length now, so the old copy goes.
+                        let stale = self.catalog.resize(hash, size);
+                        self.removed.push(stale);
+                        self.emit_removed(request.origin, offset_ms);
+                        (stale.id, 1)
+                    });
+                (Kind::Read, id, reads)
             } else {
                 (Kind::Write, self.catalog.add(hash, object, block, size, 0), 0)
             };
             let access = Access::new(kind, id, size, offset_ms);
-            self.batch.slice.accesses.push(access.tagged(
+            self.slice.accesses.push(access.tagged(
                 request.origin,
                 group_of(hash),
                 class_of(reads),
             ));
             self.open.largest_item_bytes = self.open.largest_item_bytes.max(size);
             self.open.peak_live_bytes = self.open.peak_live_bytes.max(self.catalog.live_bytes);
-            if self.overflowing() {
+            if self.catalog.len() > self.item_limit() {
                 self.end_span();
                 self.begin_span(request.time_us);
             }
-        }
-        if self.catalog.live_bytes > MAX_LIVE_BYTES {
-            return Err(SliceError::TooMuchData);
         }
         Ok(())
     }
 
     #[inline]
     fn count(&mut self, request: &Request, blocks: &Blocks) {
-        let (replayed, traffic) = (&mut self.replayed, &mut self.open.traffic);
+        let (replayed, open) = (&mut self.replayed, &mut self.open);
         replayed.last_time_us = Some(request.time_us);
-        let flow = match request.op {
+        let total = match request.op {
             Op::Get | Op::GetAnywhere => {
                 replayed.gets += 1;
                 replayed.bytes_requested = replayed.bytes_requested.saturating_add(request.length);
@@ -312,44 +397,39 @@ impl Slicer {
                     replayed.bytes_without_offset =
                         replayed.bytes_without_offset.saturating_add(request.length);
                 }
-                traffic.gets[usize::from(request.origin)].add_one(request.length, 1.0);
-                &mut traffic.block_reads
+                open.gets[usize::from(request.origin)].add(Count(1, request.length));
+                &mut open.block_reads
             }
             Op::Put => {
                 replayed.puts += 1;
-                &mut traffic.block_writes
+                &mut open.block_writes
             }
             Op::Delete => return replayed.deletes += 1,
             Op::Invalidate => return replayed.invalidations += 1,
         };
-        flow.count += blocks.count() as f64;
-        flow.bytes += blocks.bytes() as f64;
+        total.add(Count(blocks.count(), blocks.bytes()));
     }
 
     fn emit_removed(&mut self, origin: u8, offset_ms: u32) {
         let drop = |item: Removed| {
             Access::new(Kind::Drop, item.id, item.size, offset_ms).tagged(origin, 0, 0)
         };
-        self.batch.slice.accesses.extend(self.removed.drain(..).map(drop));
-    }
-}
-
-impl OpenSpan {
-    fn none() -> Self {
-        Self {
-            window: 0,
-            start_us: 0,
-            end_us: 0,
-            first_access: 0,
-            forgotten: 0,
-            largest_item_bytes: 0,
-            peak_live_bytes: 0,
-            traffic: Traffic::default(),
-        }
+        self.slice.accesses.extend(self.removed.drain(..).map(drop));
     }
 }
 
 #[inline]
 fn class_of(reads: u8) -> u8 {
-    CLASS_MIN_READS[1..].iter().map(|&least| u8::from(reads >= least)).sum()
+    const CLASS: [u8; 16] = {
+        let (mut classes, mut reads) = ([0; 16], 1);
+        while reads < 16 {
+            let below = classes[reads - 1] as usize;
+            let next_begins =
+                below + 1 < CLASS_MIN_READS.len() && reads == CLASS_MIN_READS[below + 1] as usize;
+            classes[reads] = below as u8 + next_begins as u8;
+            reads += 1;
+        }
+        classes
+    };
+    CLASS[usize::from(reads & 15)]
 }

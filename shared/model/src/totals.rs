@@ -3,7 +3,25 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// A number of events and their bytes.
+/// An exact number of events, and their bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Count(pub u64, pub u64);
+
+impl Count {
+    #[inline]
+    pub(crate) fn add(&mut self, other: Self) {
+        *self = Self(self.0 + other.0, self.1.saturating_add(other.1));
+    }
+}
+
+impl From<Count> for Flow {
+    #[inline]
+    fn from(Count(count, bytes): Count) -> Self {
+        Self { count: count as f64, bytes: bytes as f64 }
+    }
+}
+
+/// A number of events and their bytes, scaled or weighted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Flow {
     /// Requests or blocks.

@@ -8,6 +8,8 @@
 //! | any | the value |
 //! | 8 | XXH3-64 of all the above, little-endian |
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use cachefit_model::minicache::GroupState;
 use cachefit_model::policy::Origins;
@@ -36,7 +38,7 @@ pub struct SliceFile {
     /// Their prices and latencies.
     pub origins: Origins,
     /// The accesses.
-    pub slice: Slice,
+    pub slice: Arc<Slice>,
 }
 
 impl Stored for SliceFile {
@@ -124,6 +126,27 @@ pub fn load<T: Stored>(store: &dyn Store, key: &str) -> Result<T> {
 /// Stores `value` under `key`.
 pub fn save<T: Stored>(store: &dyn Store, key: &str, value: &T) -> Result<()> {
     store.put(key, encode(value)?)
+}
+
+/// Stores `value` for [`load_shared`]. Between functions in one process, that copies nothing.
+pub fn share<T: Stored + Send + Sync + 'static>(
+    store: &dyn Store,
+    key: &str,
+    value: T,
+) -> Result<()> {
+    let value = Arc::new(value);
+    if store.put_value(key, value.clone()) { Ok(()) } else { save(store, key, &*value) }
+}
+
+/// The value under `key`, whether it was saved or shared.
+pub fn load_shared<T: Stored + Send + Sync + 'static>(
+    store: &dyn Store,
+    key: &str,
+) -> Result<Arc<T>> {
+    store
+        .get_value(key)
+        .and_then(|value| value.downcast().ok())
+        .map_or_else(|| load(store, key).map(Arc::new), Ok)
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use crate::formats::Parser;
 use crate::record::TOO_LONG;
 
 /// Large enough to make sharing cheap, small enough to stay in cache.
-const CHUNK_BYTES: usize = 2 * MAX_LINE_BYTES;
+const CHUNK_BYTES: usize = MAX_LINE_BYTES + 2;
 
 pub(crate) struct Chunk {
     /// Where in the stream it starts.

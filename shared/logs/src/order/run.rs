@@ -15,7 +15,7 @@ const COLUMNS: usize = 7;
 const OPS: [Op; 8] =
     [Op::Get, Op::GetAnywhere, Op::Put, Op::Delete, Op::Invalidate, Op::Get, Op::Get, Op::Get];
 /// Packed requests beyond this go to a temporary file.
-const MEMORY_BYTES: usize = 96 << 20;
+const MEMORY_BYTES: usize = 64 << 20;
 pub(super) const DAY_US: u64 = DAY_SECONDS * MICROS;
 
 /// Sorted requests, as they wait in a store for their window to close.

@@ -1,7 +1,6 @@
 //! Cost mini-caches count misses and miss bytes.
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::{GroupState, Member, MiniCache};
 use crate::cache::Outcome;
@@ -10,20 +9,10 @@ use crate::policy::{Origins, PolicyName, Snapshot, Start};
 use crate::sampling::{GROUPS, Rate};
 use crate::slice::{Access, Slice, Span};
 use crate::stack::Stack;
+use crate::totals::Count;
 
 /// Fewer LRU caches than this are quicker one by one than on a stack.
 const MIN_STACKED: usize = 3;
-
-/// A number of blocks and their bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Count(pub u64, pub u64);
-
-impl Count {
-    #[inline]
-    fn add(&mut self, other: Self) {
-        *self = Self(self.0 + other.0, self.1.saturating_add(other.1));
-    }
-}
 
 /// How the counts of one span are split: misses by origin and, when sampled, by error group;
 /// then, under write-back, absorbed writes by origin.

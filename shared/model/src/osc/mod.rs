@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::packed::Packed;
-use crate::policy::lists::Lists;
+use crate::policy::queues::Queues;
 use crate::prefetch::{DISTANCE, prefetch};
 use crate::prices::{Bill, Prices};
 use crate::sampling::Rate;
@@ -91,7 +91,7 @@ struct Books {
 #[serde(from = "Saved")]
 pub struct Osc {
     books: Books,
-    by_class: Lists<CLASSES>,
+    by_class: Queues<CLASSES>,
     slots: Vec<Slot>,
     turn: u64,
 }
@@ -103,7 +103,7 @@ struct Saved(Books, usize, Packed<5>);
 impl Serialize for Osc {
     fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         let row = |&id: &u32| {
-            let (slot, class) = (self.slots[id as usize], self.by_class.list_of(id).unwrap_or(0));
+            let (slot, class) = (self.slots[id as usize], self.by_class.queue_of(id).unwrap_or(0));
             [
                 id.into(),
                 self.by_class.size(id),
@@ -119,7 +119,7 @@ impl Serialize for Osc {
 
 impl From<Saved> for Osc {
     fn from(Saved(books, id_limit, items): Saved) -> Self {
-        let mut osc = Self { books, by_class: Lists::default(), slots: Vec::new(), turn: 0 };
+        let mut osc = Self { books, by_class: Queues::default(), slots: Vec::new(), turn: 0 };
         osc.grow(id_limit);
         for [id, size, class, idle_ms, pack] in items.rows() {
             osc.turn += 1;
@@ -157,7 +157,8 @@ impl Osc {
     }
 
     fn ids_by_use(&self) -> Vec<u32> {
-        let cached = (0..self.slots.len() as u32).filter(|&id| self.by_class.list_of(id).is_some());
+        let cached =
+            (0..self.slots.len() as u32).filter(|&id| self.by_class.queue_of(id).is_some());
         let mut turns: Vec<_> = cached.map(|id| (self.slots[id as usize].turn, id)).collect();
         turns.sort_unstable();
         turns.into_iter().map(|(_, id)| id).collect()
@@ -167,7 +168,7 @@ impl Osc {
     /// DRAM nodes are primed with.
     pub fn most_recent(&self, bytes: u64) -> Vec<Access> {
         let mut classes: Vec<_> =
-            (0..CLASSES).map(|class| self.by_class.newest_first(class).peekable()).collect();
+            (0..CLASSES).map(|class| self.by_class.ids(class).rev().peekable()).collect();
         let (mut room, mut reads) = (self.books.rate.scale_down(bytes), Vec::new());
         while let Some((_, class)) = (0..CLASSES)
             .filter_map(|class| Some((self.slots[*classes[class].peek()? as usize].turn, class)))
@@ -204,10 +205,9 @@ impl Osc {
             if let Some(far) = part.accesses.get(index + DISTANCE) {
                 prefetch(&self.slots, far.id as usize);
                 self.by_class.prefetch(far.id);
-                self.by_class.prefetch_neighbours(part.accesses[index + DISTANCE / 2].id);
             }
             self.advance(part.start_ms + u64::from(access.offset_ms));
-            let mut class = self.by_class.list_of(access.id);
+            let mut class = self.by_class.queue_of(access.id);
             let expired =
                 |class| self.books.packs.is_none() && self.overdue_ms(access.id, class) > 0;
             if let Some(known) =
@@ -310,6 +310,9 @@ impl Osc {
 
     #[inline]
     fn remove(&mut self, id: u32, garbage: bool) {
+        if let Some(class) = self.by_class.queue_of(id) {
+            prefetch(&self.slots, self.by_class.upcoming(class));
+        }
         let size = self.by_class.remove(id);
         self.books.live_bytes -= size;
         if let Some(packs) = self.books.packs.as_mut().filter(|_| size > 0) {
@@ -363,7 +366,7 @@ impl Osc {
         let mut members = Vec::new();
         while let Some(pack) = packs.collect_one(&mut members) {
             members.retain(|&id| {
-                self.by_class.list_of(id).is_some() && self.slots[id as usize].pack == pack
+                self.by_class.queue_of(id).is_some() && self.slots[id as usize].pack == pack
             });
             members.sort_unstable_by_key(|&id| self.slots[id as usize].turn);
             members.dedup();

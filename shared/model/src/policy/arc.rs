@@ -3,7 +3,7 @@
 //! That goes for the step of the target too, as in libCacheSim, so with large items the target
 //! moves slowly.
 
-use super::lists::Lists;
+use super::queues::Queues;
 use super::{Item, Policy, Snapshot, Start};
 
 /// The paper's T1, T2, B1 and B2.
@@ -14,7 +14,7 @@ const FREQUENT_GHOSTS: usize = 3;
 
 #[derive(Default)]
 pub(super) struct Arc {
-    lists: Lists<4>,
+    queues: Queues<4>,
     /// The paper's p: how many bytes `RECENT` should have.
     target_bytes: u64,
 }
@@ -23,34 +23,35 @@ impl Arc {
     /// The paper's REPLACE. A tie goes against `RECENT` if a frequent ghost was hit.
     #[inline]
     fn replace(&mut self, frequent_ghost_hit: bool) -> u32 {
-        let recent = self.lists.bytes(RECENT);
+        let recent = self.queues.bytes(RECENT);
         let over_target =
             recent > self.target_bytes || (frequent_ghost_hit && recent == self.target_bytes);
-        let (from, to) = if recent > 0 && (over_target || self.lists.bytes(FREQUENT) == 0) {
+        let (from, to) = if recent > 0 && (over_target || self.queues.bytes(FREQUENT) == 0) {
             (RECENT, RECENT_GHOSTS)
         } else {
             (FREQUENT, FREQUENT_GHOSTS)
         };
-        let id = self.lists.victim(from);
-        self.lists.move_to(to, id, 0);
+        let id = self.queues.victim(from);
+        self.queues.move_to(to, id, 0);
         id
     }
 
     /// The paper's case IV: before each eviction for a new item, a full side forgets a ghost.
     #[inline]
     fn evict_for_new(&mut self, size: u64, capacity: u64) -> u32 {
-        let lists = &mut self.lists;
-        if lists.bytes(RECENT) + lists.bytes(RECENT_GHOSTS) + size <= capacity {
-            let others = lists.bytes(RECENT) + lists.bytes(FREQUENT) + lists.bytes(RECENT_GHOSTS);
-            while lists.bytes(FREQUENT_GHOSTS)
+        let queues = &mut self.queues;
+        if queues.bytes(RECENT) + queues.bytes(RECENT_GHOSTS) + size <= capacity {
+            let others =
+                queues.bytes(RECENT) + queues.bytes(FREQUENT) + queues.bytes(RECENT_GHOSTS);
+            while queues.bytes(FREQUENT_GHOSTS)
                 >= capacity.saturating_mul(2).saturating_sub(others).max(1)
             {
-                lists.pop(FREQUENT_GHOSTS);
+                queues.pop(FREQUENT_GHOSTS);
             }
-        } else if lists.bytes(RECENT_GHOSTS) > 0 {
-            lists.pop(RECENT_GHOSTS);
+        } else if queues.bytes(RECENT_GHOSTS) > 0 {
+            queues.pop(RECENT_GHOSTS);
         } else {
-            return lists.pop(RECENT);
+            return queues.pop(RECENT);
         }
         self.replace(false)
     }
@@ -65,62 +66,61 @@ impl Policy for Arc {
     super::evict_one_by_one!();
 
     fn grow(&mut self, id_limit: usize) {
-        self.lists.grow(id_limit);
+        self.queues.grow(id_limit);
     }
 
     #[inline]
     fn used_bytes(&self) -> u64 {
-        self.lists.bytes(RECENT) + self.lists.bytes(FREQUENT)
+        self.queues.bytes(RECENT) + self.queues.bytes(FREQUENT)
     }
 
     #[inline]
     fn hit(&mut self, item: Item, _: u64, _: &mut impl FnMut(u32)) -> bool {
-        let cached = matches!(self.lists.list_of(item.id), Some(RECENT | FREQUENT));
+        let cached = matches!(self.queues.queue_of(item.id), Some(RECENT | FREQUENT));
         if cached {
-            self.lists.move_to(FREQUENT, item.id, 0);
+            self.queues.move_to(FREQUENT, item.id, 0);
         }
         cached
     }
 
     #[inline]
     fn admit(&mut self, item: Item, capacity: u64, evicted: &mut impl FnMut(u32)) {
-        let ghost = self.lists.list_of(item.id);
+        let ghost = self.queues.queue_of(item.id);
         if let Some(own) = ghost {
             let other = RECENT_GHOSTS + FREQUENT_GHOSTS - own;
-            let ratio = self.lists.bytes(other) as f64 / self.lists.bytes(own) as f64;
+            let ratio = self.queues.bytes(other) as f64 / self.queues.bytes(own) as f64;
             let step = ratio.max(1.0) as u64;
             self.target_bytes = match own {
                 RECENT_GHOSTS => self.target_bytes.saturating_add(step).min(capacity),
                 _ => self.target_bytes.saturating_sub(step),
             };
-            self.lists.remove(item.id);
+            self.queues.remove(item.id);
         }
         while self.used_bytes() + item.size > capacity {
             evicted(match ghost {
-                Some(list) => self.replace(list == FREQUENT_GHOSTS),
+                Some(queue) => self.replace(queue == FREQUENT_GHOSTS),
                 None => self.evict_for_new(item.size, capacity),
             });
         }
-        self.lists.push(if ghost.is_some() { FREQUENT } else { RECENT }, item.id, item.size, 0);
+        self.queues.push(if ghost.is_some() { FREQUENT } else { RECENT }, item.id, item.size, 0);
     }
 
     #[inline]
     fn remove(&mut self, id: u32) {
-        self.lists.remove(id);
+        self.queues.remove(id);
     }
 
     fn save(&self) -> Snapshot {
-        self.lists.save(vec![self.target_bytes])
+        self.queues.save(vec![self.target_bytes])
     }
 
     fn restore(&mut self, start: Start<'_>) {
-        self.lists.restore(start);
+        self.queues.restore(start);
         self.target_bytes = start.snapshot.extras.first().copied().unwrap_or(0);
     }
 
     #[inline]
-    fn prefetch(&self, far: u32, near: u32) {
-        self.lists.prefetch(far);
-        self.lists.prefetch_neighbours(near);
+    fn prefetch(&self, id: u32) {
+        self.queues.prefetch(id);
     }
 }

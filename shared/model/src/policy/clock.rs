@@ -1,10 +1,10 @@
 //! CLOCK, or FIFO with reinsertion: an item that was hit goes round once more.
 
-use super::lists::{Lists, single_list};
+use super::queues::{Queues, single_queue};
 use super::{Item, Policy};
 
 #[derive(Default)]
-pub(super) struct Clock(Lists<1>);
+pub(super) struct Clock(Queues<1>);
 
 impl Clock {
     #[inline]
@@ -16,15 +16,10 @@ impl Clock {
 impl Policy for Clock {
     super::evict_one_by_one!();
 
-    single_list!();
+    single_queue!();
 
     #[inline]
     fn hit(&mut self, item: Item, _: u64, _: &mut impl FnMut(u32)) -> bool {
         self.0.visit(item.id)
-    }
-
-    #[inline]
-    fn prefetch(&self, far: u32, _: u32) {
-        self.0.prefetch(far);
     }
 }

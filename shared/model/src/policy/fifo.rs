@@ -1,10 +1,10 @@
 //! First in, first out: a hit changes nothing.
 
-use super::lists::{Lists, single_list};
+use super::queues::{Queues, single_queue};
 use super::{Item, Policy};
 
 #[derive(Default)]
-pub(super) struct Fifo(Lists<1>);
+pub(super) struct Fifo(Queues<1>);
 
 impl Fifo {
     #[inline]
@@ -16,15 +16,10 @@ impl Fifo {
 impl Policy for Fifo {
     super::evict_one_by_one!();
 
-    single_list!();
+    single_queue!();
 
     #[inline]
     fn hit(&mut self, item: Item, _: u64, _: &mut impl FnMut(u32)) -> bool {
-        self.0.list_of(item.id).is_some()
-    }
-
-    #[inline]
-    fn prefetch(&self, far: u32, _: u32) {
-        self.0.prefetch(far);
+        self.0.queue_of(item.id).is_some()
     }
 }

@@ -1,10 +1,10 @@
 //! Least recently used.
 
-use super::lists::{Lists, single_list};
+use super::queues::{Queues, single_queue};
 use super::{Item, Policy};
 
 #[derive(Default)]
-pub(super) struct Lru(Lists<1>);
+pub(super) struct Lru(Queues<1>);
 
 impl Lru {
     #[inline]
@@ -16,20 +16,14 @@ impl Lru {
 impl Policy for Lru {
     super::evict_one_by_one!();
 
-    single_list!();
+    single_queue!();
 
     #[inline]
     fn hit(&mut self, item: Item, _: u64, _: &mut impl FnMut(u32)) -> bool {
-        let cached = self.0.list_of(item.id).is_some();
+        let cached = self.0.queue_of(item.id).is_some();
         if cached {
             self.0.move_to(0, item.id, 0);
         }
         cached
-    }
-
-    #[inline]
-    fn prefetch(&self, far: u32, near: u32) {
-        self.0.prefetch(far);
-        self.0.prefetch_neighbours(near);
     }
 }

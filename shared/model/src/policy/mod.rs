@@ -5,8 +5,8 @@ mod clock;
 mod fifo;
 mod gds_lc;
 mod greedy_dual;
-pub(crate) mod lists;
 mod lru;
+pub(crate) mod queues;
 mod s3fifo;
 mod sieve;
 
@@ -165,8 +165,8 @@ pub(crate) trait Policy: Send {
     /// Fills an empty policy.
     fn restore(&mut self, start: Start<'_>);
 
-    /// Hints that `far` is used in a while, and `near` soon.
-    fn prefetch(&self, _far: u32, _near: u32) {}
+    /// Hints that the item is used soon.
+    fn prefetch(&self, _id: u32) {}
 }
 
 /// `Policy::evict_to` for a policy with an `evict(&mut self, capacity) -> u32` of its own.

@@ -3,7 +3,7 @@
 //! As in its authors' current version, a cache that is not yet full puts new items in the main
 //! queue once the small one has its share.
 
-use super::lists::Lists;
+use super::queues::Queues;
 use super::{Item, Policy, Snapshot, Start};
 
 const SMALL: usize = 0;
@@ -16,7 +16,7 @@ const MAX_HITS: u8 = 3;
 
 #[derive(Default)]
 pub(super) struct S3Fifo {
-    queues: Lists<3>,
+    queues: Queues<3>,
     has_evicted: bool,
 }
 
@@ -57,7 +57,7 @@ impl Policy for S3Fifo {
 
     #[inline]
     fn hit(&mut self, item: Item, _: u64, _: &mut impl FnMut(u32)) -> bool {
-        let cached = matches!(self.queues.list_of(item.id), Some(SMALL | MAIN));
+        let cached = matches!(self.queues.queue_of(item.id), Some(SMALL | MAIN));
         if cached {
             self.queues.set_mark(item.id, (self.queues.mark(item.id) + 1).min(MAX_HITS));
         }
@@ -87,7 +87,7 @@ impl Policy for S3Fifo {
     }
 
     #[inline]
-    fn prefetch(&self, far: u32, _: u32) {
-        self.queues.prefetch(far);
+    fn prefetch(&self, id: u32) {
+        self.queues.prefetch(id);
     }
 }

@@ -1,11 +1,11 @@
 //! SIEVE (Zhang et al., NSDI '24): CLOCK whose survivors stay where they are while a hand moves.
 
-use super::lists::Lists;
+use super::queues::Queues;
 use super::{Item, Policy, Snapshot, Start};
 
 #[derive(Default)]
 pub(super) struct Sieve {
-    queue: Lists<1>,
+    queue: Queues<1>,
     /// The next item to look at; `None` starts again from the oldest.
     hand: Option<u32>,
 }
@@ -66,7 +66,7 @@ impl Policy for Sieve {
     }
 
     #[inline]
-    fn prefetch(&self, far: u32, _: u32) {
-        self.queue.prefetch(far);
+    fn prefetch(&self, id: u32) {
+        self.queue.prefetch(id);
     }
 }

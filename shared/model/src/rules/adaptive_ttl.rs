@@ -7,7 +7,7 @@ use super::ttl::Outlook;
 use super::{Evidence, Plan, VirtualCache};
 use crate::grid::age_edges;
 use crate::packed::Packed;
-use crate::policy::lists::Lists;
+use crate::policy::queues::Queues;
 use crate::prices::Prices;
 use crate::slice::{CLASSES, Kind, Part};
 use crate::totals::Flow;
@@ -41,7 +41,7 @@ struct Timer {
 pub(crate) struct AdaptiveTtl {
     timer: Timer,
     /// The paper's calendar: in order of use, which is nearly the order of expiry.
-    calendar: Lists<1>,
+    calendar: Queues<1>,
     ghosts: Vec<Ghost>,
 }
 
@@ -61,7 +61,7 @@ impl Serialize for AdaptiveTtl {
 
 impl From<Saved> for AdaptiveTtl {
     fn from(Saved(timer, id_limit, rows): Saved) -> Self {
-        let mut cache = Self { timer, calendar: Lists::default(), ghosts: Vec::new() };
+        let mut cache = Self { timer, calendar: Queues::default(), ghosts: Vec::new() };
         cache.grow(id_limit);
         for [id, size, expires_ms, trial_ends_ms, trial_ms, hits] in rows.rows() {
             cache.calendar.push(0, id as u32, size, 0);
@@ -93,7 +93,7 @@ impl AdaptiveTtl {
             let now_ms = part.start_ms + u64::from(access.offset_ms);
             self.expire(now_ms, break_even_ms);
             let (id, ttl_ms) = (access.id, self.timer.ttl_ms as u64);
-            let cached = self.calendar.list_of(id).is_some();
+            let cached = self.calendar.queue_of(id).is_some();
             let ghost = &mut self.ghosts[id as usize];
             if !cached {
                 *ghost = Ghost {

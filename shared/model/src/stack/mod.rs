@@ -14,7 +14,7 @@
 
 mod sums;
 
-use std::collections::BinaryHeap;
+use std::collections::binary_heap::{BinaryHeap, PeekMut};
 
 use crate::packed::Packed;
 use crate::policy::{Snapshot, Start};
@@ -28,6 +28,17 @@ const ABSENT: u32 = 0;
 /// Positions to spare after a compaction, at the least. Tests compact all the time.
 const MIN_SPARE: usize = if cfg!(test) { 4 } else { 1 << 16 };
 
+/// Where an item is.
+#[derive(Clone, Copy, Default)]
+#[repr(C, packed(4))]
+struct Place {
+    /// The bytes that had been put on the stack before it.
+    pushed_before: u64,
+    position: u32,
+}
+
+/// An item's depth is what has been pushed since, itself included, less what has been removed
+/// from above it. Sums of bytes wrap around, and their differences are still right.
 pub(crate) struct Stack {
     /// The caches, by ascending size.
     sizes: Vec<u64>,
@@ -36,12 +47,14 @@ pub(crate) struct Stack {
     capacities: Vec<u64>,
     floors: Vec<u32>,
     /// By id.
-    positions: Vec<u32>,
-    /// By position. Stale where the item has moved on.
-    ids: Vec<u32>,
-    bytes: Sums,
+    places: Vec<Place>,
+    /// By position: the id and size put there, which may have moved on since.
+    pushed: Vec<(u32, u64)>,
+    pushed_bytes: u64,
+    removed: Sums,
     position_limit: usize,
-    holes: BinaryHeap<u32>,
+    /// Position and bytes.
+    holes: BinaryHeap<(u32, u64)>,
 }
 
 impl Stack {
@@ -52,73 +65,72 @@ impl Stack {
             sizes,
             rate: None,
             floors: Vec::new(),
-            positions: vec![ABSENT; id_limit],
-            ids: Vec::new(),
-            bytes: Sums::new(0, std::iter::empty()),
+            places: vec![Place::default(); id_limit],
+            pushed: Vec::with_capacity(2 * id_limit + MIN_SPARE),
+            pushed_bytes: 0,
+            removed: Sums::default(),
             position_limit: 0,
             holes: BinaryHeap::new(),
         };
-        let items: Vec<_> = start.rows().map(|[id, size, ..]| (id as u32, size)).collect();
-        stack.lay_out(&items, lens);
+        stack.pushed.push((0, 0));
+        stack.pushed.extend(start.rows().map(|[id, size, ..]| (id as u32, size)));
+        stack.lay_out(lens);
         stack
     }
 
-    /// The items that the largest cache holds, oldest first, and how many each cache holds.
-    fn contents(&self) -> (Vec<(u32, u64)>, Vec<usize>) {
-        let (mut items, mut lens, mut depth) = (Vec::new(), Vec::new(), 0_u64);
-        for position in (1..self.ids.len()).rev() {
-            let bytes = self.bytes.get(position);
-            if bytes == 0 {
-                continue;
-            }
+    /// Leaves in `pushed` only the items that the largest cache holds, and returns how many of
+    /// them each cache holds. The rest of the stack is then out of date.
+    fn squeeze(&mut self) -> Vec<usize> {
+        let (end, mut lens, mut depth) = (self.pushed.len(), Vec::new(), 0_u64);
+        let mut kept_from = end;
+        for position in (1..end).rev() {
+            let (id, size) = self.pushed[position];
+            let bytes = size - self.removed.at(position);
             depth += bytes;
             while lens.len() < self.sizes.len()
                 && (depth > self.capacities[lens.len()]
                     || (position as u32) < self.floors[lens.len()])
             {
-                lens.push(items.len());
+                lens.push(end - kept_from);
             }
             if lens.len() == self.sizes.len() {
                 break;
             }
-            let id = self.ids[position];
-            if self.holes.is_empty() || self.positions[id as usize] as usize == position {
-                items.push((id, bytes));
-            }
+            let is_hole = self.holes.peek().is_some_and(|hole| hole.0 as usize == position)
+                && self.holes.pop().is_some();
+            self.pushed[kept_from - 1] = (id, size);
+            kept_from -= usize::from(bytes > 0 && !is_hole);
         }
-        lens.resize(self.sizes.len(), items.len());
-        items.reverse();
-        (items, lens)
+        lens.resize(self.sizes.len(), end - kept_from);
+        self.pushed.drain(1..kept_from);
+        lens
     }
 
-    fn lay_out(&mut self, items: &[(u32, u64)], lens: &[usize]) {
-        self.positions.fill(ABSENT);
-        self.position_limit =
-            1 + items.len() + MIN_SPARE.max(items.len()).max(self.positions.len() / 4);
-        self.ids.clear();
-        self.ids.push(0);
-        for &(id, _) in items {
-            self.positions[id as usize] = self.ids.len() as u32;
-            self.ids.push(id);
+    /// Makes a stack without holes of the items in `pushed`.
+    fn lay_out(&mut self, lens: &[usize]) {
+        self.places.fill(Place::default());
+        self.pushed_bytes = 0;
+        for (position, &(id, size)) in self.pushed.iter().enumerate().skip(1) {
+            self.places[id as usize] =
+                Place { pushed_before: self.pushed_bytes, position: position as u32 };
+            self.pushed_bytes += size;
         }
-        self.bytes = Sums::new(
-            self.position_limit,
-            std::iter::once(0).chain(items.iter().map(|item| item.1)),
-        );
-        self.floors = lens.iter().map(|len| (self.ids.len() - len) as u32).collect();
+        self.position_limit = self.pushed.len() + MIN_SPARE.max(self.places.len());
+        self.removed.reset(self.position_limit);
+        self.floors = lens.iter().map(|len| (self.pushed.len() - len) as u32).collect();
         self.holes.clear();
     }
 
     fn compact(&mut self) {
-        let (items, lens) = self.contents();
-        self.lay_out(&items, &lens);
+        let lens = self.squeeze();
+        self.lay_out(&lens);
     }
 
     /// Replays a span. For each read, `missed` gets the number of caches that miss it, which are
     /// the smallest ones.
     #[inline]
     pub fn replay(&mut self, part: &Part<'_>, mut missed: impl FnMut(Access, usize)) {
-        part.forgotten.iter().for_each(|access| self.vacate(access.id));
+        part.forgotten.iter().for_each(|&access| self.vacate(access));
         if self.rate != Some(part.span.rate) {
             // Without holes, a lower capacity cuts each cache exactly where eviction would.
             if self.rate.is_some() || !self.holes.is_empty() {
@@ -129,17 +141,17 @@ impl Stack {
                 self.sizes.iter().map(|&size| part.span.rate.scale_down(size)).collect();
         }
         for (index, &access) in part.accesses.iter().enumerate() {
-            if let Some(far) = part.accesses.get(index + DISTANCE) {
-                prefetch(&self.positions, far.id as usize);
-                self.bytes.prefetch(
-                    self.positions[part.accesses[index + DISTANCE / 2].id as usize] as usize,
+            if let Some(far) = part.accesses.get(index + 2 * DISTANCE) {
+                prefetch(&self.places, far.id as usize);
+                self.removed.prefetch(
+                    self.places[part.accesses[index + DISTANCE].id as usize].position as usize,
                 );
             }
             match access.kind() {
                 Kind::Read => missed(access, self.caches_without(access)),
                 Kind::Write => {}
                 Kind::Drop => {
-                    self.vacate(access.id);
+                    self.vacate(access);
                     continue;
                 }
             }
@@ -149,62 +161,67 @@ impl Stack {
 
     #[inline]
     fn caches_without(&self, access: Access) -> usize {
-        let position = self.positions[access.id as usize];
+        let Place { pushed_before, position } = self.places[access.id as usize];
         if position == ABSENT {
             return self.sizes.len();
         }
-        let depth = self.bytes.after(position as usize) + access.size();
-        let mut without = self.capacities.partition_point(|&capacity| capacity < depth);
-        while self.floors.get(without).is_some_and(|&floor| position < floor) {
-            without += 1;
+        let depth = self
+            .pushed_bytes
+            .wrapping_sub(pushed_before)
+            .wrapping_sub(self.removed.from(position as usize));
+        let by_depth = self.capacities.partition_point(|&capacity| capacity < depth);
+        match self.floors.get(by_depth) {
+            Some(&floor) if position < floor => {
+                self.floors.partition_point(|&floor| position < floor)
+            }
+            _ => by_depth,
         }
-        without
     }
 
     #[inline]
-    fn vacate(&mut self, id: u32) {
-        let position = std::mem::replace(&mut self.positions[id as usize], ABSENT);
+    fn vacate(&mut self, access: Access) {
+        let position = std::mem::take(&mut self.places[access.id as usize]).position;
         if position != ABSENT {
-            self.holes.push(position);
+            self.holes.push((position, access.size()));
         }
     }
 
     #[inline]
     fn put_on_top(&mut self, access: Access) {
-        let (position, size) = (self.positions[access.id as usize], access.size());
-        if position != ABSENT && self.holes.peek().is_none_or(|&hole| hole < position) {
+        let (position, size) = (self.places[access.id as usize].position, access.size());
+        if position != ABSENT && self.holes.peek().is_none_or(|hole| hole.0 < position) {
             // The usual case: the item consumes the very hole that it leaves.
-            self.bytes.add(position as usize, size.wrapping_neg());
-        } else {
-            self.vacate(access.id);
+            self.removed.add(position as usize, size);
+        } else if !self.holes.is_empty() {
+            self.vacate(access);
             self.consume_holes(size);
         }
-        self.positions[access.id as usize] = self.ids.len() as u32;
-        self.bytes.add(self.ids.len(), size);
-        self.ids.push(access.id);
-        if self.ids.len() == self.position_limit {
+        self.places[access.id as usize] =
+            Place { pushed_before: self.pushed_bytes, position: self.pushed.len() as u32 };
+        self.pushed.push((access.id, size));
+        self.pushed_bytes = self.pushed_bytes.wrapping_add(size);
+        if self.pushed.len() == self.position_limit {
             self.compact();
         }
     }
 
     fn consume_holes(&mut self, mut bytes: u64) {
         while bytes > 0
-            && let Some(&hole) = self.holes.peek()
+            && let Some(mut hole) = self.holes.peek_mut()
         {
-            let hole_bytes = self.bytes.get(hole as usize);
-            let taken = hole_bytes.min(bytes);
-            self.bytes.add(hole as usize, taken.wrapping_neg());
-            bytes -= taken;
-            if taken == hole_bytes {
-                self.holes.pop();
+            let taken = hole.1.min(bytes);
+            self.removed.add(hole.0 as usize, taken);
+            (bytes, hole.1) = (bytes - taken, hole.1 - taken);
+            if hole.1 == 0 {
+                PeekMut::pop(hole);
             }
         }
     }
 
     /// The largest cache's contents, and how many of its newest items each cache holds.
-    pub fn save(&self) -> (Snapshot, Vec<usize>) {
-        let (items, lens) = self.contents();
-        let items = Packed::new(items.iter().map(|&(id, size)| [id.into(), size, 0, 0]));
+    pub fn save(mut self) -> (Snapshot, Vec<usize>) {
+        let lens = self.squeeze();
+        let items = Packed::new(self.pushed[1..].iter().map(|&(id, size)| [id.into(), size, 0, 0]));
         (Snapshot { items, ..Snapshot::default() }, lens)
     }
 }

@@ -1,80 +1,84 @@
-//! Byte counts by position, with fast sums from any position to the end.
+//! Bytes removed by position, with fast sums from any position to the end.
 
 use crate::prefetch::prefetch;
 
-/// Eight counts fill one cache line.
+/// Eight sums fill one cache line.
 const FAN: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 struct Line([u64; FAN]);
 
-/// `AFTER[i]` selects the entries of a line that follow entry `i`.
-const AFTER: [[u64; FAN]; FAN] = {
-    let mut masks = [[0; FAN]; FAN];
+/// `BEFORE[i]` selects the first `i` entries of a line.
+static BEFORE: [Line; FAN + 1] = {
+    let mut masks = [Line([0; FAN]); FAN + 1];
     let mut cell = 0;
-    while cell < FAN * FAN {
-        masks[cell / FAN][cell % FAN] = if cell % FAN > cell / FAN { u64::MAX } else { 0 };
+    while cell < FAN * (FAN + 1) {
+        masks[cell / FAN].0[cell % FAN] = if cell % FAN < cell / FAN { u64::MAX } else { 0 };
         cell += 1;
     }
     masks
 };
 
-/// An eight-way tree: each entry of a level is the sum of one line of the level below. A query
-/// reads one line a level, without branches, and all but the lowest levels stay in cache.
+/// An eight-way tree in one array, leaves first. A leaf holds the sum from itself to the end of
+/// its line; an entry above holds the sum of the subtrees after it in its line. So a query reads
+/// one number a level, and an update adds to one line a level with vector instructions.
+#[derive(Default)]
 pub(super) struct Sums {
-    levels: Vec<Vec<Line>>,
+    lines: Vec<Line>,
+    /// Where each level above the leaves starts.
+    levels: Vec<usize>,
 }
 
 impl Sums {
-    /// Room for `positions`, of which the first hold `bytes`.
-    pub fn new(positions: usize, bytes: impl Iterator<Item = u64>) -> Self {
-        fn level(len: usize, values: impl Iterator<Item = u64>) -> Vec<Line> {
-            let mut lines = vec![Line::default(); len.div_ceil(FAN)];
-            values.enumerate().for_each(|(at, value)| lines[at / FAN].0[at % FAN] = value);
-            lines
+    /// Makes it all zeros, with room for `positions`.
+    pub fn reset(&mut self, positions: usize) {
+        let mut width = positions.div_ceil(FAN);
+        let mut lines = width;
+        self.levels.clear();
+        while width > 1 {
+            self.levels.push(lines);
+            width = width.div_ceil(FAN);
+            lines += width;
         }
-        let mut levels = vec![level(positions, bytes)];
-        while let Some(below) = levels.last().filter(|below| below.len() > 1) {
-            levels.push(level(below.len(), below.iter().map(|line| line.0.iter().sum())));
-        }
-        Self { levels }
+        self.lines.clear();
+        self.lines.resize(lines, Line::default());
     }
 
     #[inline]
-    pub fn get(&self, position: usize) -> u64 {
-        self.levels[0][position / FAN].0[position % FAN]
+    pub fn at(&self, position: usize) -> u64 {
+        let line = &self.lines[position / FAN].0;
+        line[position % FAN] - line.get(position % FAN + 1).unwrap_or(&0)
     }
 
-    /// Adds `bytes`, which may be a wrapped negative number.
     #[inline]
     pub fn add(&mut self, mut position: usize, bytes: u64) {
-        for level in &mut self.levels {
-            let entry = &mut level[position / FAN].0[position % FAN];
-            *entry = entry.wrapping_add(bytes);
+        let add = |line: &mut Line, entries: usize| {
+            line.0 = std::array::from_fn(|lane| {
+                line.0[lane].wrapping_add(bytes & BEFORE[entries].0[lane])
+            });
+        };
+        add(&mut self.lines[position / FAN], position % FAN + 1);
+        for start in &self.levels {
             position /= FAN;
+            add(&mut self.lines[start + position / FAN], position % FAN);
         }
     }
 
-    /// The bytes at all later positions.
+    /// The sum from `position` to the end.
     #[inline]
-    pub fn after(&self, mut position: usize) -> u64 {
-        let mut sums = [0_u64; FAN];
-        for level in &self.levels {
-            let (line, mask) = (&level[position / FAN].0, &AFTER[position % FAN]);
-            for lane in 0..FAN {
-                sums[lane] = sums[lane].wrapping_add(line[lane] & mask[lane]);
-            }
+    pub fn from(&self, mut position: usize) -> u64 {
+        let mut sum = self.lines[position / FAN].0[position % FAN];
+        for start in &self.levels {
             position /= FAN;
+            sum = sum.wrapping_add(self.lines[start + position / FAN].0[position % FAN]);
         }
-        sums.into_iter().fold(0, u64::wrapping_add)
+        sum
     }
 
     #[inline]
     pub fn prefetch(&self, position: usize) {
-        prefetch(&self.levels[0], position / FAN);
-        if let Some(parents) = self.levels.get(1) {
-            prefetch(parents, position / FAN / FAN);
-        }
+        prefetch(&self.lines, position / FAN);
+        prefetch(&self.lines, self.levels.first().unwrap_or(&0) + position / FAN / FAN);
     }
 }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use cachefit_model::minicache::cost::Count;
 use cachefit_model::minicache::latency::Latencies;
 use cachefit_model::policy::PolicyName;
+use cachefit_model::totals::Count;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;

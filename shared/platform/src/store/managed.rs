@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bytes, Page, Store};
+use super::{Bytes, Page, Store, Value};
 use crate::Backoff;
 use crate::error::Result;
 
@@ -108,6 +108,14 @@ impl Store for Managed {
 
     fn list(&self, prefix: &str, after: &str) -> Result<Page> {
         self.write(0, || self.store.list(prefix, after))
+    }
+
+    fn put_value(&self, key: &str, value: Value) -> bool {
+        self.store.put_value(key, value)
+    }
+
+    fn get_value(&self, key: &str) -> Option<Value> {
+        self.store.get_value(key)
     }
 
     fn delete(&self, keys: &[String]) -> Result<()> {

@@ -4,21 +4,24 @@ use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::{Bytes, Entry, Page, Store, content_version};
+use super::{Bytes, Entry, Page, Store, Value, content_version};
 use crate::error::Result;
 
 /// Files in memory.
 #[derive(Default)]
-pub struct MemoryStore(Mutex<BTreeMap<String, (Bytes, u64)>>);
+pub struct MemoryStore(Mutex<BTreeMap<String, File>>);
+
+/// Its content, when it was written, and the value that it stands for if it was never encoded.
+type File = (Bytes, u64, Option<Value>);
 
 impl MemoryStore {
-    fn files(&self) -> MutexGuard<'_, BTreeMap<String, (Bytes, u64)>> {
+    fn files(&self) -> MutexGuard<'_, BTreeMap<String, File>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Writes a file as if at `modified`, in seconds since the Unix epoch.
     pub fn put_at(&self, key: &str, bytes: Bytes, modified: u64) {
-        self.files().insert(key.to_owned(), (bytes, modified));
+        self.files().insert(key.to_owned(), (bytes, modified, None));
     }
 }
 
@@ -40,7 +43,7 @@ impl Store for MemoryStore {
         let mut files = self.files();
         let unchanged = files.get(key).map(|file| content_version(&file.0)).as_deref() == version;
         if unchanged {
-            files.insert(key.to_owned(), (bytes, 0));
+            files.insert(key.to_owned(), (bytes, 0, None));
         }
         Ok(unchanged)
     }
@@ -56,6 +59,15 @@ impl Store for MemoryStore {
             bytes: file.0.len() as u64,
             modified: file.1,
         })))
+    }
+
+    fn put_value(&self, key: &str, value: Value) -> bool {
+        self.files().insert(key.to_owned(), (Bytes::new(), 0, Some(value)));
+        true
+    }
+
+    fn get_value(&self, key: &str) -> Option<Value> {
+        self.files().get(key)?.2.clone()
     }
 
     fn delete(&self, keys: &[String]) -> Result<()> {

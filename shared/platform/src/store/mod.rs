@@ -19,6 +19,9 @@ use crate::error::Result;
 /// The most entries on one page of a listing, as in S3.
 const PAGE_ENTRIES: usize = 1000;
 
+/// Anything, shared between the functions of one process.
+pub type Value = Arc<dyn std::any::Any + Send + Sync>;
+
 /// A file in a listing.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
@@ -78,6 +81,16 @@ pub trait Store: Send + Sync {
     /// The file as a stream, for files that may not fit in memory.
     fn open(&self, key: &str) -> Result<Option<Box<dyn Read + Send>>> {
         Ok(self.get(key)?.map(|bytes| Box::new(std::io::Cursor::new(bytes)) as _))
+    }
+
+    /// Keeps `value` as it is instead of a file, and says whether it could. Only memory can.
+    fn put_value(&self, _key: &str, _value: Value) -> bool {
+        false
+    }
+
+    /// What [`Store::put_value`] kept.
+    fn get_value(&self, _key: &str) -> Option<Value> {
+        None
     }
 
     /// Every key that starts with `prefix`.

@@ -11,6 +11,15 @@ pub(in crate::formats) struct Cells {
     unescaped: Vec<u8>,
 }
 
+/// The top bit of each byte of `word` that equals `byte`. Cells are too short for a vector search
+/// to pay, so eight bytes are compared at a time in a register.
+#[inline]
+fn places_of(byte: u8, word: u64) -> u64 {
+    const LOW_BITS: u64 = 0x7F7F_7F7F_7F7F_7F7F;
+    let differences = word ^ u64::from_ne_bytes([byte; 8]);
+    !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS)
+}
+
 impl Cells {
     #[inline]
     pub fn len(&self) -> usize {
@@ -33,19 +42,35 @@ impl Cells {
     }
 
     /// Splits at every `delimiter`, and says whether there was a quote.
-    #[inline]
+    #[inline(always)]
     pub fn split_unquoted(&mut self, record: &[u8], delimiter: u8) -> bool {
         self.spans.clear();
-        let (mut start, mut quote) = (0, false);
-        for (at, &byte) in record.iter().enumerate() {
-            quote |= byte == b'"';
-            if byte == delimiter {
+        let (mut start, mut quotes) = (0, 0);
+        let mut scan = |offset: usize, word: u64| {
+            quotes |= places_of(b'"', word);
+            let mut places = places_of(delimiter, word);
+            while places != 0 {
+                let at = offset + places.trailing_zeros() as usize / 8;
                 self.spans.push((start, at, false));
-                start = at + 1;
+                (start, places) = (at + 1, places & (places - 1));
             }
-        }
+        };
+        let (words, rest) = record.as_chunks();
+        words
+            .iter()
+            .enumerate()
+            .for_each(|(index, word)| scan(index * 8, u64::from_le_bytes(*word)));
+        scan(
+            record.len() - rest.len(),
+            match record.last_chunk() {
+                Some(last) => {
+                    (u128::from(u64::from_le_bytes(*last)) >> (64 - 8 * rest.len())) as u64
+                }
+                None => rest.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)),
+            },
+        );
         self.spans.push((start, record.len(), false));
-        quote
+        quotes != 0
     }
 
     /// Splits as RFC 4180 does, allowing spaces around quotes. False if a quote is left open.

@@ -2,12 +2,13 @@
 
 use super::cells::Cells;
 use super::columns::{ColumnMap, Columns, Role};
+use super::plain;
 use super::row::{Row, Style};
 use crate::error::Cause;
 use crate::formats::{Parser, SAMPLE_LINES};
 use crate::input::MAX_LINE_BYTES;
 use crate::options::{Format, ReadOptions};
-use crate::record::{Fields, Reason, Sink, Skip, lines, too_long, without_bom};
+use crate::record::{Fields, Names, Reason, Sink, Skip, lines, too_long, without_bom};
 
 const DELIMITERS: [u8; 4] = [b',', b'\t', b';', b'|'];
 /// A quoted cell may run over this many lines. A quote open for longer is a mistake.
@@ -23,6 +24,8 @@ pub(in crate::formats) struct Delimited {
     /// Spaces around a key are part of it, unless the header shows that cells are padded.
     padded: bool,
     style: Style,
+    /// See [`plain::layout`].
+    plain: Option<bool>,
 }
 
 /// The line among the first that is most like a header: its number, text, delimiter and columns.
@@ -92,6 +95,7 @@ impl Delimited {
             header: header.to_vec(),
             padded: names.iter().any(|name| name.trim_ascii() != *name),
             style: Style::new(&columns, options),
+            plain: None,
         };
         if options.columns.by_number()
             && names[columns.of_role[Role::Time as usize]].iter().any(u8::is_ascii_digit)
@@ -104,6 +108,8 @@ impl Delimited {
             style.learn(&table.row(&cells, line));
         }
         table.style = style.settled()?;
+        table.plain = plain::layout(header)
+            .filter(|_| table.style.is_plain() && options.columns == ColumnMap::default());
         Ok(table)
     }
 
@@ -112,12 +118,17 @@ impl Delimited {
     }
 
     #[inline(always)]
-    fn row<'a>(&self, cells: &'a Cells, record: &'a [u8]) -> Row<'a> {
-        let mut row = self.columns.of_role.map(|column| cells.get(record, column));
-        if self.padded && !cells.quoted(self.columns.of_role[Role::Key as usize]) {
-            row[Role::Key as usize] = row[Role::Key as usize].trim_ascii();
+    fn row<'a>(&self, cells: &'a Cells, record: &'a [u8]) -> impl Row<'a> {
+        #[inline(always)]
+        move |role: Role| {
+            let column = self.columns.of_role[role as usize];
+            let cell = cells.get(record, column);
+            if role == Role::Key && self.padded && !cells.quoted(column) {
+                cell.trim_ascii()
+            } else {
+                cell
+            }
         }
-        row
     }
 
     #[inline(always)]
@@ -168,6 +179,15 @@ impl Parser for Delimited {
     fn parse(&self, chunk: &[u8], first: bool, sink: &mut Sink<'_>) {
         let (mut cells, mut rest) = (Cells::default(), chunk);
         while !rest.is_empty() {
+            if let Some(ranges) =
+                self.plain.filter(|_| !first || sink.line >= self.lines_before_data)
+                && let Some((time_us, action, key, after)) = plain::get(rest, ranges)
+            {
+                let outcome = sink.request(time_us, action, &Names { key, ..Names::default() });
+                sink.end_line(outcome);
+                rest = after;
+                continue;
+            }
             let (mut end, mut further_lines) =
                 (memchr::memchr(b'\n', rest).unwrap_or(rest.len()), 0);
             let outcome = if end > MAX_LINE_BYTES {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 
-use super::columns::{Columns, ROLES};
+use super::columns::{Columns, Role};
 use super::row::{Row, Style};
 use crate::error::Cause;
 use crate::formats::Parser;
@@ -43,10 +43,10 @@ impl Pairs<'_> {
         self.0.iter().map(|pair| pair.0.bytes()).collect()
     }
 
-    fn row(&self, columns: &Columns) -> Row<'_> {
-        std::array::from_fn::<_, ROLES, _>(|role| {
-            self.0.get(columns.of_role[role]).map_or(&[][..], |pair| pair.1.bytes())
-        })
+    fn row(&self, columns: Columns) -> impl Row<'_> {
+        move |role: Role| {
+            self.0.get(columns.of_role[role as usize]).map_or(&[][..], |pair| pair.1.bytes())
+        }
     }
 }
 
@@ -92,7 +92,7 @@ impl JsonLines {
         names.dedup();
         let columns = Columns::find(&names, &options.columns).check(&names, &options.columns)?;
         let (mut style, mut layouts) = (Style::new(&columns, options), Layouts::default());
-        records.iter().for_each(|pairs| style.learn(&pairs.row(&layouts.of(pairs, options))));
+        records.iter().for_each(|pairs| style.learn(&pairs.row(layouts.of(pairs, options))));
         Ok(Self { options: options.clone(), fields: columns.fields(), style: style.settled()? })
     }
 
@@ -104,7 +104,7 @@ impl JsonLines {
     ) -> Result<(), Skip> {
         let text = json::utf8(line);
         let pairs: Pairs<'_> = json::record(&text)?;
-        self.style.submit(&pairs.row(&layouts.of(&pairs, &self.options)), sink)
+        self.style.submit(&pairs.row(layouts.of(&pairs, &self.options)), sink)
     }
 }
 

@@ -6,6 +6,7 @@ mod delimited;
 mod json_lines;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod plain;
 mod row;
 
 pub(super) use cells::Cells;

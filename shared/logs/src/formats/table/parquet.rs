@@ -8,7 +8,7 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
 use parquet::schema::types::Type;
 
-use super::columns::{Columns, ROLES};
+use super::columns::{Columns, ROLES, Role};
 use super::row::Style;
 use crate::error::Cause;
 use crate::input::Stream;
@@ -70,7 +70,7 @@ fn read_file(file: File, options: &ReadOptions, spool: &Spool) -> Result<Vec<Pie
             return Ok(pieces);
         }
         let (rows, mut sink) = (
-            texts.iter().map(|cells| cells.each_ref().map(Vec::as_slice)),
+            texts.iter().map(|cells| move |role: Role| cells[role as usize].as_slice()),
             Sink::new(options, texts.len()),
         );
         if pieces.is_empty() {

@@ -1,6 +1,6 @@
 //! What a row of any table means.
 
-use super::columns::{Columns, ROLES, Role};
+use super::columns::{Columns, Role};
 use crate::error::Cause;
 use crate::formats::s3::{Operation, operation};
 use crate::number::{byte_count, digits, mark_shown};
@@ -8,8 +8,15 @@ use crate::options::{DecimalMark, ReadOptions};
 use crate::record::{Action, Names, Reason, Sink, Skip, check_status, split_once};
 use crate::time::{TimeStyle, order_shown};
 
-/// A cell for each role; empty where there is none.
-pub(super) type Row<'a> = [&'a [u8]; ROLES];
+/// Gives the cell of each role, which is empty if there is none.
+pub(super) trait Row<'a>: Fn(Role) -> &'a [u8] {}
+
+impl<'a, F: Fn(Role) -> &'a [u8]> Row<'a> for F {}
+
+#[inline(always)]
+fn trimmed<'a>(row: &impl Row<'a>, role: Role) -> &'a [u8] {
+    row(role).trim_ascii()
+}
 
 /// How one table writes its values.
 #[derive(Clone, Copy, Debug)]
@@ -34,9 +41,8 @@ impl Style {
     }
 
     /// Takes note of what one of the first rows shows: `14/03/2026` settles `03/04/2026`.
-    pub fn learn(&mut self, row: &Row<'_>) {
-        let (time, date) =
-            (row[Role::Time as usize].trim_ascii(), row[Role::Date as usize].trim_ascii());
+    pub fn learn<'a>(&mut self, row: &impl Row<'a>) {
+        let (time, date) = (row(Role::Time).trim_ascii(), row(Role::Date).trim_ascii());
         if digits(time).is_none() {
             self.time.order =
                 self.time.order.or_else(|| order_shown(time)).or_else(|| order_shown(date));
@@ -49,13 +55,16 @@ impl Style {
                 .is_some_and(|days| (36_526..73_051).contains(&days));
             self.day_numbers = Some(self.day_numbers.unwrap_or(true) && in_range);
         }
-        for cell in
-            [Role::Size, Role::Offset, Role::Length].map(|role| row[role as usize].trim_ascii())
-        {
+        for cell in [Role::Size, Role::Offset, Role::Length].map(|role| row(role).trim_ascii()) {
             if self.mark.is_none() && !cell.iter().all(u8::is_ascii_digit) {
                 self.mark = mark_shown(cell, true);
             }
         }
+    }
+
+    /// Whether numeric times mean what they do by default.
+    pub fn is_plain(&self) -> bool {
+        self.time.unit.is_none() && self.time.mark.is_none()
     }
 
     /// Ends the learning.
@@ -68,20 +77,21 @@ impl Style {
     }
 
     #[inline(always)]
-    pub fn submit(&self, row: &Row<'_>, sink: &mut Sink<'_>) -> Result<(), Skip> {
-        let cell = |role: Role| row[role as usize].trim_ascii();
-        let time_us = match (cell(Role::Date), cell(Role::Time)) {
+    pub fn submit<'a>(&self, row: &impl Row<'a>, sink: &mut Sink<'_>) -> Result<(), Skip> {
+        let time_us = match (trimmed(row, Role::Date), trimmed(row, Role::Time)) {
             (date @ [_, ..], clock @ ([_, b':', ..] | [_, _, b':', ..])) => {
                 self.time.parse(&[date, b" ", clock].concat())?
             }
             (_, time) => self.time.parse(time)?,
         };
-        let operation = match cell(Role::Op) {
+        let operation = match trimmed(row, Role::Op) {
             b"GET" | b"" => Operation::Get,
             name => named_operation(name).ok_or("the operation is not GET, PUT or DELETE")?,
         };
-        let count = |role: Role, name| byte_count(cell(role), self.mark, name);
-        let status = match cell(Role::Status) {
+        let [size, offset, length] =
+            [trimmed(row, Role::Size), trimmed(row, Role::Offset), trimmed(row, Role::Length)];
+        let count = |cell, name| byte_count(cell, self.mark, name);
+        let status = match trimmed(row, Role::Status) {
             [] => None,
             status => digits(split_once(status, b'.').map_or(status, |it| it.0)),
         };
@@ -91,25 +101,25 @@ impl Style {
         status.map_or(Ok(()), check_status)?;
         let action = match operation {
             Operation::Get => self.get(
-                count(Role::Size, "size")?,
-                count(Role::Offset, "offset")?,
-                count(Role::Length, "length")?,
+                count(size, "size")?,
+                count(offset, "offset")?,
+                count(length, "length")?,
                 status,
             )?,
             Operation::Put => Action::Put {
-                size: count(Role::Size, "size")?
-                    .or(count(Role::Length, "length")?)
+                size: count(size, "size")?
+                    .or(count(length, "length")?)
                     .ok_or("a PUT needs a size")?,
             },
             Operation::Delete => Action::Delete,
             Operation::Copy | Operation::Other(_) => Action::Invalidate,
         };
         let names = Names {
-            bucket: cell(Role::Bucket),
-            key: row[Role::Key as usize],
-            requester: row[Role::Requester as usize],
-            user_agent: row[Role::UserAgent as usize],
-            address: cell(Role::Address),
+            bucket: trimmed(row, Role::Bucket),
+            key: row(Role::Key),
+            requester: row(Role::Requester),
+            user_agent: row(Role::UserAgent),
+            address: trimmed(row, Role::Address),
             identity: &[],
         };
         if names.key.is_empty() {
