@@ -28,3 +28,6 @@ pub mod slicer;
 mod stack;
 pub mod totals;
 pub mod units;
+
+#[cfg(test)]
+mod tests;

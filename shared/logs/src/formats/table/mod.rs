@@ -4,7 +4,7 @@ mod cells;
 mod columns;
 mod delimited;
 mod json_lines;
-#[cfg(feature = "parquet")]
+#[cfg(all(feature = "parquet", panic = "unwind"))]
 mod parquet;
 mod plain;
 mod row;
@@ -14,10 +14,12 @@ pub use columns::ColumnMap;
 pub(super) use columns::columns_named;
 pub(super) use delimited::{Delimited, has_header};
 pub(super) use json_lines::JsonLines;
-#[cfg(feature = "parquet")]
+#[cfg(all(feature = "parquet", panic = "unwind"))]
 pub(crate) use parquet::read_parquet;
 
-#[cfg(not(feature = "parquet"))]
+/// The Parquet library panics on some damaged files. Where a panic aborts, as in the deployed
+/// functions, one such file would stop every run.
+#[cfg(not(all(feature = "parquet", panic = "unwind")))]
 pub(crate) fn read_parquet(
     _: crate::input::Stream<'_>,
     _: &crate::ReadOptions,
