@@ -4,5 +4,5 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    cachefit_platform::function::serve(cachefit_minicache::Minicache::from_environment())
+    cachefit_platform::function::serve(cachefit_minicache::Minicache::from_environment)
 }

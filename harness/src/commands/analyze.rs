@@ -7,7 +7,7 @@ use cachefit_model::units::{bytes, counted, duration, usd};
 use cachefit_platform::output::{Advice, Commit, Recommendation};
 use cachefit_platform::payloads::coordinator::{Action, Request};
 use cachefit_platform::store::{self, Store};
-use cachefit_report::{Table, bill_table, confidence, recommendation_page};
+use cachefit_report::{Table, bill_table, confidence, osc_reason, recommendation_page};
 
 use super::{capture_streams, check_target, present, shown, with_basis};
 use crate::cli::{Common, Output, RuntimeName};
@@ -119,11 +119,7 @@ fn text(Recommendation { advice, basics, analysis_cost, as_of, .. }: &Recommenda
             .heading("A month")
             .table(&bill_table([("No cache", monthly.no_cache), ("As advised", monthly.with_osc)]))
             .heading(&format!("Object-storage cache: {}", size(osc.size_bytes)))
-            .paragraph(&format!(
-                "{} The Macaron paper's rule picks {}.",
-                osc.reason,
-                size(osc.paper_size_bytes)
-            ))
+            .paragraph(&osc_reason(osc))
             .heading("Monthly cost by cache size")
             .table(&cost_curve(advice))
             .heading(&format!(

@@ -49,10 +49,10 @@ pub(crate) fn run(command: Command) -> Result<()> {
         Command::Function { name } => {
             let ended = match name {
                 FunctionName::Coordinator => {
-                    serve(cachefit_coordinator::Coordinator::from_environment())
+                    serve(cachefit_coordinator::Coordinator::from_environment)
                 }
-                FunctionName::Minicache => serve(cachefit_minicache::Minicache::from_environment()),
-                FunctionName::Optimizer => serve(Ok(cachefit_optimizer::Optimizer)),
+                FunctionName::Minicache => serve(cachefit_minicache::Minicache::from_environment),
+                FunctionName::Optimizer => serve(|| Ok(cachefit_optimizer::Optimizer)),
             };
             (ended == ExitCode::SUCCESS).then_some(()).with_context(|| format!("{name} stopped"))
         }

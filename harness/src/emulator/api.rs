@@ -44,6 +44,7 @@ async fn invoke(
             "This emulator has only synchronous invocations.",
         );
     }
+    service.note_http_invoke(&name);
     // As on Lambda, the function runs on even if its caller hangs up.
     match tokio::spawn(async move { service.invoke(&name, payload).await }).await {
         Ok(Answer::Returned(body)) => body.into_response(),

@@ -50,7 +50,7 @@ impl FunctionSpec {
 }
 
 /// What has happened so far.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Activity {
     /// Invocations that ran.
     pub invocations: u64,
@@ -58,6 +58,8 @@ pub struct Activity {
     pub cold_starts: u64,
     /// Invocations refused for lack of concurrency.
     pub throttles: u64,
+    /// The functions that have been invoked through the Invoke API.
+    pub invoked_over_http: std::collections::BTreeSet<String>,
 }
 
 /// A running emulator. Dropping it ends its function processes.
@@ -88,14 +90,31 @@ impl Emulator {
         &self.service.endpoint
     }
 
+    /// Invokes the function called `name`.
+    pub fn invoke_named(&self, name: &str, payload: &[u8]) -> Result<Vec<u8>> {
+        match self.runtime.block_on(self.service.invoke(name, payload.to_vec().into())) {
+            Answer::Returned(body) => Ok(body.into()),
+            Answer::Failed(body) => Err(function_error(name, &body)),
+            Answer::Refused { status, error_type, message } => {
+                let kind =
+                    if status == 429 { ErrorKind::Throttled } else { ErrorKind::InvokeFailed };
+                Err(kind.error(format!("cannot invoke {name}: {error_type}: {message}")))
+            }
+        }
+    }
+
     /// What has happened so far.
     pub fn activity(&self) -> Activity {
         self.service.activity()
     }
 
-    /// The latest lines that the functions have printed.
-    pub fn log(&self) -> Vec<String> {
-        self.service.log.lines()
+    /// The latest line that a function has printed with `part` in it. Output travels apart from
+    /// answers, so this waits a few seconds for one.
+    pub fn await_log_line(&self, part: &str) -> Option<String> {
+        (0..500).find_map(|_| {
+            std::thread::sleep(Duration::from_millis(10));
+            self.service.log.lines().into_iter().rfind(|line| line.contains(part))
+        })
     }
 }
 
@@ -107,18 +126,7 @@ impl Drop for Emulator {
 
 impl Invoker for Emulator {
     fn invoke(&self, function: FunctionName, payload: &[u8]) -> Result<Vec<u8>> {
-        match self
-            .runtime
-            .block_on(self.service.invoke(&function.to_string(), payload.to_vec().into()))
-        {
-            Answer::Returned(body) => Ok(body.into()),
-            Answer::Failed(body) => Err(function_error(function, &body)),
-            Answer::Refused { status, error_type, message } => {
-                let kind =
-                    if status == 429 { ErrorKind::Throttled } else { ErrorKind::InvokeFailed };
-                Err(kind.error(format!("cannot invoke {function}: {error_type}: {message}")))
-            }
-        }
+        self.invoke_named(&function.to_string(), payload)
     }
 
     fn max_response_bytes(&self) -> usize {

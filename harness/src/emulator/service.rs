@@ -61,7 +61,11 @@ impl Service {
     }
 
     pub fn activity(&self) -> Activity {
-        self.pool().activity
+        self.pool().activity.clone()
+    }
+
+    pub fn note_http_invoke(&self, name: &str) {
+        self.pool().activity.invoked_over_http.insert(name.to_owned());
     }
 
     pub fn mailbox(&self, instance: u64) -> Option<Arc<Mailbox>> {

@@ -104,8 +104,9 @@ impl Generator {
     pub fn event(&mut self, number: u64, requests: u64) -> Event {
         let mut time =
             (number as f64 + self.random.random::<f64>()) / requests as f64 * self.seconds;
-        if self.workload == Workload::Diurnal {
-            // Stretching the clock at night makes noon nine times as busy as midnight.
+        if self.workload == Workload::Diurnal && time < (self.seconds / DAY).floor() * DAY {
+            // Stretching the clock at night makes noon nine times as busy as midnight. Only a
+            // whole day ends on time that way.
             time += 0.8 * DAY / TAU * libm::sin(TAU * time / DAY);
         }
         let (op, object) = self.request(self.workload, time, self.objects / requests as f64);

@@ -155,7 +155,7 @@ impl Curve {
     }
 
     /// The misses at any size, interpolated, and continued below the smallest along its slope.
-    pub fn missed_at(&self, size_bytes: f64) -> Flow {
+    pub(crate) fn missed_at(&self, size_bytes: f64) -> Flow {
         let above =
             self.points.partition_point(|point| (point.size_bytes as f64) < size_bytes).max(1);
         let (Some(low), Some(high)) = (self.points.get(above - 1), self.points.get(above)) else {

@@ -5,7 +5,7 @@ use crate::units::MIB;
 /// The most sizes on a curve.
 pub const MAX_SIZES: usize = 200;
 /// Sizes from one to its double: neighbours are 12% apart.
-pub const SIZES_PER_DOUBLING: usize = 6;
+pub(crate) const SIZES_PER_DOUBLING: usize = 6;
 /// Even a tiny log gets the sizes from 1 MiB to 4 MiB.
 const MIN_SIZES: usize = 2 * SIZES_PER_DOUBLING + 1;
 /// Ages are told apart up to about three years.

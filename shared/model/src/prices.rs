@@ -105,7 +105,7 @@ impl OriginPrices {
 
 impl Prices {
     /// Dollars to keep one byte for one second.
-    pub fn per_byte_second(&self) -> f64 {
+    pub(crate) fn per_byte_second(&self) -> f64 {
         self.storage_per_gb_month / GIB as f64 / MONTH_SECONDS
     }
 

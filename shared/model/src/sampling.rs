@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 /// Sampled items fall into this many random groups, whose spread estimates the sampling error.
-pub const GROUPS: usize = 8;
+pub(crate) const GROUPS: usize = 8;
 
 const WHOLE: u64 = 1 << 32;
 
@@ -36,7 +36,7 @@ impl Rate {
     }
 
     /// The smallest cache whose mini-cache holds `bytes`.
-    pub fn scale_up(self, bytes: u64) -> u64 {
+    pub(crate) fn scale_up(self, bytes: u64) -> u64 {
         u64::try_from((u128::from(bytes) << 32).div_ceil(u128::from(self.0))).unwrap_or(u64::MAX)
     }
 

@@ -63,7 +63,7 @@ fn diagnostic(error: &Error) -> Diagnostic {
 
 /// Serves the Lambda Runtime API until the process is ended. If the function could not be set
 /// up, every invocation fails with the reason, which is where an operator will look.
-pub fn serve(function: Result<impl Function + 'static>) -> ExitCode {
+pub fn serve<F: Function + 'static>(set_up: impl FnOnce() -> Result<F>) -> ExitCode {
     if variable("AWS_LAMBDA_RUNTIME_API").is_none() {
         eprintln!(
             "This is a Lambda function, and AWS_LAMBDA_RUNTIME_API is not set. To analyze logs here, run cachefit."
@@ -71,7 +71,7 @@ pub fn serve(function: Result<impl Function + 'static>) -> ExitCode {
         return ExitCode::FAILURE;
     }
     lambda_runtime::tracing::init_default_subscriber();
-    let function = Arc::new(function);
+    let function = Arc::new(set_up());
     let handler = service_fn(|event: LambdaEvent<Box<RawValue>>| {
         let function = function.clone();
         let handle = move || -> Result<Box<RawValue>, Diagnostic> {

@@ -118,7 +118,7 @@ impl Chart {
     }
 
     fn draw(&self, area: &DrawingArea<SVGBackend<'_>, Shift>) -> Drawn {
-        let label_width = if self.x.unit == crate::Unit::Time { 115 } else { 85 };
+        let label_width = if self.x.unit == crate::Unit::Time { 125 } else { 85 };
         let x = self.x.scale(
             self.points().map(|point| point.x),
             (area.dim_in_pixel().0 as usize - 100) / label_width + 1,
@@ -127,6 +127,7 @@ impl Chart {
         let widest = y.ticks.iter().map(|&tick| y.label(tick).len()).max().unwrap_or(0) as u32;
         let mut chart = ChartBuilder::on(area)
             .margin_top(10)
+            .margin_left(4)
             .margin_right(34)
             .x_label_area_size(46)
             .y_label_area_size(34 + 7 * widest)

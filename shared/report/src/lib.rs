@@ -15,4 +15,4 @@ pub use bars::Bars;
 pub use chart::{Chart, Point, Series, Stroke};
 pub use curves::{curves_answer, curves_page};
 pub use page::{Page, Table, input_table};
-pub use recommendation::{bill_table, confidence, recommendation_page, timeline_chart};
+pub use recommendation::{bill_table, confidence, osc_reason, recommendation_page, timeline_chart};

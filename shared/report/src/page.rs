@@ -11,7 +11,7 @@ use crate::chart::Chart;
 /// Text in rows. The first column names the row.
 #[derive(Clone, Debug)]
 pub struct Table {
-    /// The headings; all empty for none.
+    /// The headings; all empty for none. A later column without one holds prose.
     pub header: Vec<String>,
     /// The cells.
     pub rows: Vec<Vec<String>>,
@@ -35,10 +35,13 @@ impl Table {
     }
 
     pub(crate) fn markup(&self) -> Markup {
+        let is_prose = |column: usize| column > 0 && self.header[column].is_empty();
         html! {
-            div.scroll tabindex="0" { table class=[(!self.has_header()).then_some("facts")] {
+            div.scroll tabindex="0" { table {
                 @if self.has_header() { thead { tr { @for heading in &self.header { th { (heading) } } } } }
-                tbody { @for row in &self.rows { tr { @for cell in row { td { (cell) } } } } }
+                tbody { @for row in &self.rows { tr {
+                    @for (column, cell) in row.iter().enumerate() { td.prose[is_prose(column)] { (cell) } }
+                } } }
             } }
         }
     }

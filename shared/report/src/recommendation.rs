@@ -3,7 +3,7 @@
 use cachefit_model::advisor::Step;
 use cachefit_model::prices::Bill;
 use cachefit_model::units::{bytes, count, duration, percent, usd};
-use cachefit_platform::output::{Advice, CurvePoint, Recommendation, Status};
+use cachefit_platform::output::{Advice, CurvePoint, OscAdvice, Recommendation, Status};
 
 use crate::{Axis, Chart, Page, Point, Series, Stroke, Table, Unit};
 
@@ -19,6 +19,15 @@ pub fn bill_table<'a>(bills: impl IntoIterator<Item = (&'a str, Bill)>) -> Table
             .collect()
     };
     Table::new(["", "Egress", "Storage", "Requests", "Total"], bills.into_iter().map(row))
+}
+
+/// Why the object-storage cache is as advised, with the paper's size beside it.
+pub fn osc_reason(osc: &OscAdvice) -> String {
+    let paper = match osc.paper_size_bytes {
+        0 => "no cache".to_owned(),
+        size => bytes(size as f64),
+    };
+    format!("{} The Macaron paper's rule picks {paper}.", osc.reason)
 }
 
 /// How sure the advice is.
@@ -161,11 +170,7 @@ pub fn recommendation_page(
             ("DRAM a month", usd(monthly.dram_usd)),
         ])
         .section("The object-storage cache")
-        .text(&format!(
-            "{} The Macaron paper's rule picks: {}.",
-            osc.reason,
-            size(osc.paper_size_bytes).replace("None", "no cache")
-        ))
+        .text(&osc_reason(osc))
         .chart(&cost_chart(advice))
         .text("A month, side by side:")
         .table(&bill_table([("No cache", monthly.no_cache), ("As advised", monthly.with_osc)]));

@@ -26,7 +26,7 @@ use listing::Ledger;
 const SPARE_TIME: Duration = Duration::from_secs(60);
 
 /// One scheduled run.
-struct Session<'a> {
+struct ScheduledRun<'a> {
     coordinator: &'a Coordinator,
     schedule: &'a Schedule,
     work: &'a Managed,
@@ -82,7 +82,7 @@ pub(crate) fn run(
     let lineage = open_lineage(coordinator, schedule, &work)?;
     let (account_before, cost_before) = (lineage.current().account.clone(), lineage.current().cost);
     let ledger = Ledger::starting_at(time.saturating_sub(coordinator.settings.look_back.0));
-    let mut session = Session {
+    let mut run = ScheduledRun {
         coordinator,
         schedule,
         work: &work,
@@ -98,18 +98,18 @@ pub(crate) fn run(
         windows_closed: 0,
         refused: Vec::new(),
     };
-    let outcome = match session.catch_up(deadline).map_err(|error| session.lineage.blame(error)) {
+    let outcome = match run.catch_up(deadline).map_err(|error| run.lineage.blame(error)) {
         Err(error) if error.kind == ErrorKind::Superseded => Outcome::Superseded,
         outcome => outcome?,
     };
-    let recommendation = recommendation_of(session.lineage.current())?;
+    let recommendation = recommendation_of(run.lineage.current())?;
     if outcome != Outcome::Superseded {
-        session.report(&account_before, recommendation.as_ref());
+        run.report(&account_before, recommendation.as_ref());
     }
     Ok(Ran {
-        log_objects: session.objects,
-        windows_closed: session.windows_closed,
-        ..ran(outcome, &session.lineage, recommendation)
+        log_objects: run.objects,
+        windows_closed: run.windows_closed,
+        ..ran(outcome, &run.lineage, recommendation)
     })
 }
 
@@ -149,7 +149,7 @@ fn ran(outcome: Outcome, lineage: &Lineage<'_>, recommendation: Option<Recommend
     }
 }
 
-impl Session<'_> {
+impl ScheduledRun<'_> {
     fn catch_up(&mut self, deadline: Option<Instant>) -> Result<Outcome> {
         if let Some(notice) = self.lineage.notice().filter(|_| self.lineage.generation() == 0) {
             self.warn(notice);

@@ -11,7 +11,7 @@ use cachefit_platform::output::Status;
 use cachefit_platform::store::Store;
 use cachefit_platform::{ErrorKind, Result, stored};
 
-use super::Session;
+use super::ScheduledRun;
 use super::ingest::{self, Taken};
 use super::listing::LogObject;
 use crate::analysis::{Advance, Analysis};
@@ -26,7 +26,7 @@ const ALL_REFUSED: usize = 10;
 /// Requests just read, by the window that they wait for.
 type Arrived = BTreeMap<u64, PendingFile>;
 
-impl Session<'_> {
+impl ScheduledRun<'_> {
     /// Takes the first of `waiting`, and leaves the rest there. Returns what to commit, if anything.
     pub(super) fn step(
         &mut self,

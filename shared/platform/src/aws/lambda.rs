@@ -44,7 +44,7 @@ impl LambdaInvoker {
 }
 
 /// The error that Lambda reported in `body`.
-pub fn function_error(function: FunctionName, body: &[u8]) -> Error {
+pub fn function_error(function: &str, body: &[u8]) -> Error {
     let FunctionError { error_type, error_message } =
         serde_json::from_slice(body).unwrap_or_default();
     if let Some(kind) = ErrorKind::ALL.iter().find(|kind| kind.name() == error_type) {
@@ -70,11 +70,7 @@ impl Invoker for LambdaInvoker {
             .map_err(|error| failure(format!("invoke {name}"), error, ErrorKind::InvokeFailed))?;
         let body = answer.payload.map(|blob| blob.into_inner()).unwrap_or_default();
         // A failed handler is still HTTP 200.
-        if answer.function_error.is_some() {
-            Err(function_error(function, &body))
-        } else {
-            Ok(body)
-        }
+        if answer.function_error.is_some() { Err(function_error(name, &body)) } else { Ok(body) }
     }
 
     fn max_response_bytes(&self) -> usize {

@@ -108,11 +108,24 @@ pub(super) fn load(name: &str) -> Result<Profile> {
         .map_err(|why| bad(format!("latency profile {}: {}", printable(name), printable(&why))))
 }
 
+/// As a spreadsheet may save them: in UTF-16, with semicolons or tabs, and with blank rows.
+fn read_rows(content: &[u8]) -> csv::Result<Vec<Row>> {
+    let (text, ..) = encoding_rs::UTF_8.decode(content);
+    let delimiter = text.bytes().find(|byte| b",;\t".contains(byte)).unwrap_or(b',');
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(delimiter).trim(csv::Trim::All).flexible(true);
+    let mut reader = builder.from_reader(text.as_bytes());
+    let names: csv::StringRecord = reader.headers()?.iter().map(str::to_lowercase).collect();
+    reader
+        .records()
+        .filter(|row| !row.as_ref().is_ok_and(|row| row.iter().all(str::is_empty)))
+        .map(|row| row?.deserialize(Some(&names)))
+        .collect()
+}
+
 /// The rows of `route`, or of the file's first route.
 fn parse(content: &[u8], route: Option<&str>) -> Result<Profile, String> {
-    let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(content);
-    let rows: Result<Vec<Row>, _> = reader.deserialize().collect();
-    let mut rows = rows.map_err(|error| {
+    let mut rows = read_rows(content).map_err(|error| {
         format!("expected CSV with the columns tier, object_bytes, mean_ms and stddev_ms ({error})")
     })?;
     let route = route.map(str::to_owned).or_else(|| rows.first().map(|row| row.route.clone()));
@@ -144,6 +157,13 @@ fn parse(content: &[u8], route: Option<&str>) -> Result<Profile, String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_profile_may_be_saved_by_a_spreadsheet() {
+        let saved = "\u{feff}Tier;Object_Bytes;MEAN_MS\r\ndram;1;1\r\n;;\r\n \r\nosc;1;20\r\norigin;1;300\r\n";
+        let utf16: Vec<_> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        assert_eq!(parse(&utf16, None).unwrap().at(Tier::Osc, 1).mean_ms, 20.0);
+    }
 
     #[test]
     fn a_users_profile_needs_every_tier() {

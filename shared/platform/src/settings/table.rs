@@ -108,7 +108,7 @@ settings! {
         /// The share of items to simulate; auto is exact up to the item budget, then falls
         sample_rate: Option<f64> = "auto" as "auto|R";
         /// The most items that automatic sampling tracks
-        item_budget: u64 = "1000000" as "N";
+        item_budget: u64 = "600000" as "N";
         /// Picks the sample, and the random numbers of backtest and search
         seed: u64 = "0" as "N";
         /// Eviction policies for the object-storage cache

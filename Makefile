@@ -1,0 +1,84 @@
+# Every target installs what it needs: crates by Cargo.lock, Python tools into .venv by
+# requirements.txt, and Chromium from the system's packages. You bring Rust, a C compiler and
+# Python 3.11 or later.
+
+TOOLS := .venv/bin
+INSTALLED := .venv/installed
+BINARIES ?= target/debug
+FUZZ_SECONDS ?= 300
+FUZZ_TARGETS ?= $(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs)))
+DIST = cachefit-$(shell target/release/cachefit --version | cut -d' ' -f2)-$(shell rustc --print host-tuple)
+
+# No target here may reach an AWS account.
+OFFLINE := AWS_EC2_METADATA_DISABLED=true AWS_ACCESS_KEY_ID=local AWS_SECRET_ACCESS_KEY=local \
+	AWS_REGION=us-east-1 AWS_DEFAULT_REGION=us-east-1 AWS_ENDPOINT_URL=http://127.0.0.1:9 \
+	SAM_CLI_TELEMETRY=0
+TEST := $(OFFLINE) CACHEFIT_TEST_TOOLS=$(abspath $(TOOLS)) cargo test --locked --workspace
+
+.PHONY: demo test test-faults lint bench invoke sam-build fuzz dist tools browser \
+	debug-binaries release-binaries
+
+demo: release-binaries
+	@target/release/cachefit demo --report target/cachefit-demo.html
+
+test: tools browser
+	$(TEST) --no-fail-fast
+
+test-faults: tools
+	CACHEFIT_FAULT_SCHEDULES=1000 $(TEST) faults:: -- --nocapture
+
+lint: tools
+	cargo fmt --all --check
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --manifest-path fuzz/Cargo.toml -- -D warnings
+	cargo check --locked --workspace
+	$(TOOLS)/ruff check
+	$(TOOLS)/ruff format --check
+	$(TOOLS)/mypy
+
+# ONLY="replay parse" picks benchmarks by name.
+bench: tools
+	cargo build --locked --release --workspace --bins --examples
+	$(OFFLINE) $(TOOLS)/python bench/run.py $(ONLY)
+
+invoke: tools debug-binaries
+	$(TOOLS)/python scripts/invoke.py $(BINARIES)
+
+sam-build: tools
+	$(OFFLINE) PATH="$(abspath $(TOOLS)):$$PATH" sam build
+	$(TOOLS)/python scripts/check_build.py
+
+# On stable Rust, which has no sanitizers. The readers have no unsafe code.
+fuzz: target/tools/bin/cargo-fuzz
+	for target in $(FUZZ_TARGETS); do \
+		mkdir -p fuzz/corpus/$$target && \
+		$< run --sanitizer none --debug-assertions $$target fuzz/corpus/$$target fuzz/seeds \
+			-- -max_total_time=$(FUZZ_SECONDS) -timeout=20 || exit 1; \
+	done
+
+dist: release-binaries
+	mkdir -p dist/$(DIST)
+	cp -R target/release/cachefit README.md LICENSE-APACHE LICENSE-MIT docs dist/$(DIST)
+	tar -C dist -czf dist/$(DIST).tar.gz $(DIST)
+	rm -r dist/$(DIST)
+	@echo dist/$(DIST).tar.gz
+
+tools: $(INSTALLED)
+
+$(INSTALLED): requirements.txt
+	python3 -m venv .venv
+	$(TOOLS)/pip install --quiet --disable-pip-version-check --requirement requirements.txt
+	touch $@
+
+browser:
+	@scripts/install-browser.sh
+
+debug-binaries:
+	cargo build --locked --workspace
+
+release-binaries:
+	cargo build --locked --release --workspace
+
+target/tools/bin/cargo-fuzz:
+	cargo install --locked --root target/tools cargo-fuzz@0.13.2

@@ -1,0 +1,86 @@
+"""The rule `auto` against its rivals, and how long a backtest takes."""
+
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from pathlib import Path
+from statistics import geometric_mean
+
+from common import (
+    CACHEFIT,
+    WORKLOADS,
+    generate,
+    measure,
+    options,
+    public_trace,
+    result,
+    table,
+    target,
+    typical,
+)
+
+RIVALS = [
+    "no-cache",
+    "keep-all",
+    "break-even-ttl",
+    "best-fixed-size",
+    "best-fixed-ttl",
+    "macaron",
+    "macaron-ttl",
+]
+SHOWN = [*RIVALS, "adaptive-ttl", "auto"]
+EGRESS_PRICES = [0.09, 0.02, 0.009, 0.0009]
+SEEDS = [1, 2, 3]
+
+
+def costs(case: tuple[Path, float, bool]) -> dict[str, float]:
+    log, egress, fees = case
+    flags = options(egress_price=egress, strategies=",".join([*SHOWN, "oracle"]))
+    free = [] if fees else options(put_price=0, get_price=0)
+    strategies = result("backtest", log, *flags, *free)["strategies"]
+    return {name: outcome["total_usd"] for name, outcome in strategies.items()}
+
+
+def savings(folder: Path) -> None:
+    """Every workload at four egress prices, with and without request fees."""
+    traces = {
+        name: public_trace(f"{name}.csv.gz") for name in ("calgary-92-days", "mixed-synthetic")
+    }
+    logs = {name: [path] for name, path in traces.items() if path}
+    for workload in WORKLOADS:
+        logs[workload] = [
+            generate(folder / f"{seed}-{workload}", workload=workload, days=120, seed=seed)
+            for seed in SEEDS
+        ]
+    rows, against_best = [], []
+    for name, paths in logs.items():
+        cases = list(ThreadPoolExecutor(2).map(costs, product(paths, EGRESS_PRICES, (True, False))))
+        own = [case["auto"] / min(case[rival] for rival in RIVALS) for case in cases]
+        ratios = [
+            geometric_mean(case[strategy] / case["oracle"] for case in cases) for strategy in SHOWN
+        ]
+        rows.append(
+            [
+                name,
+                *(f"{ratio:.2f}" for ratio in ratios),
+                f"{geometric_mean(own):.3f}",
+                f"{max(own):.3f}",
+            ]
+        )
+        against_best += own
+    table(["Times the optimum", *SHOWN, "auto over best rival", "at worst"], rows)
+    average, worst = geometric_mean(against_best), max(against_best)
+    print(f"{len(against_best)} cases: {average:.3f} on geometric average, {worst:.3f} at worst.\n")
+    target(
+        "auto at most 1.02 times the best rival on average, and 1.10 at worst",
+        average <= 1.02 and worst <= 1.10,
+    )
+
+
+def backtest_time(folder: Path) -> None:
+    """All twelve strategies."""
+    if trace := public_trace("calgary-92-days.csv.gz"):
+        seconds = typical([CACHEFIT, "backtest", trace], runs=3).seconds
+        target(f"the 92-day trace in under 3 s: {seconds:.1f} s", seconds < 3)
+    log = generate(folder / "log.csv", workload="zipf", requests=10_000_000, objects=1_000_000)
+    seconds = measure([CACHEFIT, "backtest", log]).seconds
+    target(f"10 million requests in under a minute: {seconds:.0f} s", seconds < 60)

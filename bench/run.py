@@ -1,0 +1,41 @@
+"""Runs the benchmarks named, or all of them. Fails if a target is missed."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import frontier
+import rules
+import sampling
+import serverless
+import speed
+from common import RELEASE, missed_targets
+
+BENCHMARKS = {
+    "replay": speed.replay,
+    "parse": speed.parse,
+    "accuracy": sampling.accuracy,
+    "scale": sampling.scale,
+    "window": serverless.busiest_window,
+    "week": serverless.week,
+    "savings": rules.savings,
+    "backtest": rules.backtest_time,
+    "search": frontier.search,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        sys.exit(f"There is no benchmark {unknown[0]}; there are {', '.join(BENCHMARKS)}.")
+    print(f"On {os.cpu_count()} cores.\n")
+    for name in names or BENCHMARKS:
+        print(f"## {name}\n\n{BENCHMARKS[name].__doc__}\n", flush=True)
+        with tempfile.TemporaryDirectory(prefix="bench-", dir=RELEASE.parent) as folder:
+            BENCHMARKS[name](Path(folder))
+    if missed_targets:
+        sys.exit("Missed: " + "; ".join(missed_targets))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,21 @@
+//! Tests across crates and processes. Run them with `--workspace`, which also builds the binaries.
+
+mod advice;
+mod aws;
+mod backtest;
+mod command_line;
+mod emulator;
+mod faults;
+mod formats;
+mod public_traces;
+mod report;
+mod same_results;
+mod schedule;
+mod search;
+mod state;
+mod stored_formats;
+mod support;
+mod template;
+mod world;
+#[path = "../../shared/logs/tests/readers/writers.rs"]
+mod writers;
