@@ -140,7 +140,7 @@ fn write_back_is_credited_with_the_uploads_that_it_avoids() {
 #[test]
 fn a_workload_that_flips_every_day_is_called_erratic() {
     let flipping = every_minute(8, |minute| {
-        if minute * 60 / DAY % 2 == 0 { "hot".to_owned() } else { minute.to_string() }
+        if (minute * 60 / DAY).is_multiple_of(2) { "hot".to_owned() } else { minute.to_string() }
     });
     assert!(flipping.json("analyze log.csv")["warnings"].to_string().contains("too erratic"));
     assert_eq!(
