@@ -191,6 +191,8 @@ Resources:
         Schedule:
           Type: ScheduleV2
           Properties:
+            # SAM's own name for it would be the same in every stack.
+            OmitName: true
             ScheduleExpression: !Sub rate(${WindowMinutes} minutes)
             Input: '{"time": "<aws.scheduler.scheduled-time>"}'
             RetryPolicy: { MaximumRetryAttempts: 3, MaximumEventAgeInSeconds: 900 }

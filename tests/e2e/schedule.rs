@@ -204,3 +204,34 @@ fn a_month_of_runs_leaves_storage_flat_apart_from_the_history() {
     let (early, late) = (most(&by_day[5..12]), most(&by_day[12..]));
     assert!(late.0 <= early.0 && late.1 < early.1 + early.1 / 10, "{by_day:?}");
 }
+
+#[test]
+fn a_few_lines_that_read_very_many_blocks_are_worked_off_in_steps_too() {
+    // Each hour reads 12 million blocks, and one line more than can be replayed at all.
+    let run = |deadline: Option<Instant>| {
+        let world = World::default();
+        let read =
+            |hour: u64, blocks: u64| format!("{},GET,a,{},,", START + hour * HOUR, blocks << 10);
+        let log = csv((0..4).map(|hour| read(hour, 12_000_000)).chain([read(1, 17_000_000)]));
+        world.deliver(&delivery_key(START + 4 * HOUR - 1, 0), log, START + 4 * HOUR - 1);
+        let functions = world.functions("block_size = '1KiB'\nsample_rate = 0.00001");
+        let event = json!({ "time": format_time(START + 5 * HOUR) });
+        let ran = [0, 1].map(|_| functions.send(&event, deadline).unwrap());
+        (ran.map(|ran| ran["windows_closed"].as_u64().unwrap()), world.latest())
+    };
+    let ((hurried, in_two_runs), (calm, in_one)) = (run(Some(Instant::now())), run(None));
+    assert_eq!((hurried[1], calm[1], hurried[0] + 1), (1, 0, calm[0]));
+    assert_eq!(advice_of(&in_two_runs), advice_of(&in_one));
+    assert_eq!([&in_one["input"]["gets"], &in_one["input"]["malformed_lines"]], [4, 1]);
+    assert_eq!(in_one["analysis_cost"]["measured"], false, "catching up is no usual run");
+}
+
+#[test]
+fn a_wrong_format_fails_the_run_and_uses_up_no_log() {
+    let world = World::default();
+    (0..6).for_each(|hour| world.deliver_hour(hour));
+    let error = world.functions("format = 's3'").run_at(START + 7 * HOUR).unwrap_err();
+    assert_eq!(error.kind, ErrorKind::BadLog);
+    world.functions("").run_at(START + 7 * HOUR).unwrap();
+    assert_eq!(advice_of(&world.latest()), local_advice(6));
+}

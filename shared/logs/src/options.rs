@@ -109,4 +109,6 @@ pub struct ReadOptions {
     pub strict: bool,
     /// A lower limit than the usual on a source's size once decompressed.
     pub max_bytes: Option<u64>,
+    /// If given, a request that is too many such blocks to replay is malformed.
+    pub block_size: Option<cachefit_model::blocks::BlockSize>,
 }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use cachefit_model::blocks::MAX_BLOCKS;
 use cachefit_model::request::{MAX_OBJECT_BYTES, Op, Request, object_hash};
 
 use crate::account::{Account, BadLine, EXAMPLES};
@@ -180,7 +181,7 @@ impl<'a> Sink<'a> {
         let origin =
             self.options.origins.iter().find(|(bucket, _)| bucket.as_bytes() == names.bucket);
         let object = object_hash(names.bucket, names.key);
-        self.requests.push(Request {
+        let request = Request {
             time_us,
             object,
             size: size.unwrap_or(0),
@@ -193,7 +194,11 @@ impl<'a> Sink<'a> {
             op,
             size_known: size.is_some(),
             origin: origin.map_or(0, |origin| origin.1),
-        });
+        };
+        if self.options.block_size.is_some_and(|size| size.count(&request) > MAX_BLOCKS) {
+            return Err("the request covers more than the limit of 2^24 blocks".into());
+        }
+        self.requests.push(request);
         Ok(())
     }
 

@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::request::{Op, Request};
 
+/// The most blocks that one request may touch.
+pub const MAX_BLOCKS: u64 = 1 << 24;
+
 /// The size of a cache item. `None` caches whole objects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct BlockSize(pub Option<u64>);
@@ -37,6 +40,12 @@ impl Blocks {
 }
 
 impl BlockSize {
+    /// How many blocks `request` reads or writes.
+    #[inline]
+    pub fn count(self, request: &Request) -> u64 {
+        self.split(request).count()
+    }
+
     #[inline]
     pub(crate) fn split(self, request: &Request) -> Blocks {
         let range_end = request.offset + request.length;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::blocks::{BlockSize, Blocks};
+use crate::blocks::{BlockSize, Blocks, MAX_BLOCKS};
 use crate::catalog::{Catalog, Removed};
 use crate::packed::Packed;
 use crate::request::{Op, Request};
@@ -17,8 +17,6 @@ use crate::units::MICROS;
 const SPAN_ACCESSES: usize = 1 << 18;
 /// Requests whose catalog slots are fetched together.
 const LOOK_AHEAD: usize = 32;
-/// The most blocks that one request may touch.
-const MAX_BLOCKS: u64 = 1 << 24;
 /// The most live data that the sums of bytes can stand: 1 EiB.
 const MAX_LIVE_BYTES: u64 = 1 << 60;
 /// A falling rate aims at this share of the budget, so that it does not fall at every window.

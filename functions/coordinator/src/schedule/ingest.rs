@@ -87,7 +87,12 @@ pub(super) fn shares<'a, 'b>(
 }
 
 fn parse(settings: &Settings, logs: &Managed, keys: &[String]) -> Result<Vec<Taken>> {
-    let options = ReadOptions { max_bytes: Some(MAX_OBJECT_BYTES), ..settings.read_options() };
+    // A request that cannot be replayed must not get as far as a pending file.
+    let options = ReadOptions {
+        max_bytes: Some(MAX_OBJECT_BYTES),
+        block_size: Some(settings.block_size),
+        ..settings.read_options()
+    };
     let attempt = |key: &str| {
         let object = Object { logs, key, name: logs.place(key) };
         let parsed = match cachefit_logs::read(&object, &options, &Spool::holding(usize::MAX), 0) {

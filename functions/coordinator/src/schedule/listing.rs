@@ -168,12 +168,20 @@ impl Ledger {
         self.taken.insert(object.hash());
     }
 
-    /// Moves the horizon up to `time`, but not past any object `waiting`, and forgets the keys
-    /// that will not be `listed` again.
-    pub fn move_horizon(&mut self, time: u64, waiting: &[&LogObject], listed: &[LogObject]) {
-        let oldest_waiting =
-            waiting.iter().filter_map(|object| object.day).min().unwrap_or(u64::MAX);
-        self.horizon_day = self.horizon_day.max((time / DAY_SECONDS).min(oldest_waiting));
+    /// Moves the horizon up to `time`, and forgets the keys that will not be `listed` again. It
+    /// stops at any object `waiting`, and at any other not taken that came after `given_up`.
+    pub fn move_horizon(
+        &mut self,
+        time: u64,
+        given_up: u64,
+        waiting: &[&LogObject],
+        listed: &[LogObject],
+    ) {
+        let refused =
+            listed.iter().filter(|object| object.delivered > given_up && !self.has_taken(object));
+        let oldest = refused.chain(waiting.iter().copied()).filter_map(|object| object.day).min();
+        self.horizon_day =
+            self.horizon_day.max((time / DAY_SECONDS).min(oldest.unwrap_or(u64::MAX)));
         let still_listed =
             listed.iter().filter(|object| object.day.is_none_or(|day| day >= self.horizon_day));
         self.taken =
@@ -240,5 +248,21 @@ mod tests {
             midnight
         );
         assert_eq!(delivered("undated.csv", 77), 77);
+    }
+
+    #[test]
+    fn the_horizon_waits_for_an_object_that_was_refused_but_not_for_ever() {
+        let (now, day) = (TODAY * DAY_SECONDS, TODAY - 6);
+        let refused = [LogObject {
+            key: "a".to_owned(),
+            bytes: 1,
+            delivered: day * DAY_SECONDS,
+            day: Some(day),
+        }];
+        let mut ledger = Ledger::starting_at(now - 7 * DAY_SECONDS);
+        ledger.move_horizon(now, now - 7 * DAY_SECONDS, &[], &refused);
+        assert_eq!(ledger.horizon_day, day);
+        ledger.move_horizon(now, now - 5 * DAY_SECONDS, &[], &refused);
+        assert_eq!(ledger.horizon_day, TODAY);
     }
 }

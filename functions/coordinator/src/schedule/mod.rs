@@ -42,6 +42,8 @@ struct ScheduledRun<'a> {
     objects: u64,
     windows_closed: u64,
     refused: Vec<String>,
+    /// Whether the last step left windows open that are over.
+    overdue: bool,
 }
 
 /// Where the logs are and where the state is are part of what the state depends on.
@@ -97,6 +99,7 @@ pub(crate) fn run(
         objects: 0,
         windows_closed: 0,
         refused: Vec::new(),
+        overdue: false,
     };
     let outcome = match run.catch_up(deadline).map_err(|error| run.lineage.blame(error)) {
         Err(error) if error.kind == ErrorKind::Superseded => Outcome::Superseded,
@@ -179,7 +182,7 @@ impl ScheduledRun<'_> {
                 }
             }
             longest = longest.max(started.elapsed());
-            if waiting.is_empty() {
+            if waiting.is_empty() && !self.overdue {
                 return Ok(outcome);
             }
             if deadline.is_some_and(|deadline| Instant::now() + 2 * longest + SPARE_TIME > deadline)

@@ -1,10 +1,10 @@
 //! One bounded step of a scheduled run: take some log objects, close the windows that are over,
 //! and make a checkpoint of it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::AtomicU64;
 
-use cachefit_logs::{Account, Spool};
+use cachefit_logs::{Account, Run, Spool};
 use cachefit_model::units::{DAY_SECONDS, MICROS, counted};
 use cachefit_platform::function::{now, to_json};
 use cachefit_platform::output::Status;
@@ -17,11 +17,18 @@ use super::listing::LogObject;
 use crate::analysis::{Advance, Analysis};
 use crate::fleet::Fleet;
 use crate::lineage::Checkpoint;
-use crate::pending::{self, PendingFile};
+use crate::pending::{self, Pending, PendingFile};
 use crate::replay::Stream;
 
-/// If this many objects are refused and none is read, the fault is not the objects'.
-const ALL_REFUSED: usize = 10;
+/// If this many objects cannot be read and none can, the fault is not the objects'.
+const ALL_UNREADABLE: usize = 10;
+/// An object that the store refuses is tried again until it is this much older than the look-back.
+const RETRY_SECONDS: u64 = 14 * DAY_SECONDS;
+/// A step closes no further window once it has this many block accesses to replay. The size of a
+/// log says little about that: one line can read a thousand blocks.
+const STEP_BLOCKS: u64 = 1 << 25;
+/// A run that closes more windows than this is catching up, and its cost is not the usual one.
+const USUAL_WINDOWS: u64 = 2;
 
 /// Requests just read, by the window that they wait for.
 type Arrived = BTreeMap<u64, PendingFile>;
@@ -37,7 +44,8 @@ impl ScheduledRun<'_> {
         let mut next = self.lineage.current().clone();
         next.closed_before = next.closed_before.max(self.ledger.start / settings.window.0);
         let objects_before = self.objects;
-        let mut arrived = self.ingest(waiting, &mut next)?;
+        let mut arrived =
+            if self.overdue { Arrived::new() } else { self.ingest(waiting, &mut next)? };
 
         // In a backlog, time has come only as far as the objects still unread and the records seen.
         let newest = arrived
@@ -46,23 +54,30 @@ impl ScheduledRun<'_> {
             .max()
             .map_or(0, |window| (window + 1) * settings.window.0);
         let reached = waiting.first().map_or(self.time, |unread| unread.delivered.min(newest));
-        let close_before = (reached.saturating_sub(settings.lateness.0) / settings.window.0)
+        let due_before = (reached.saturating_sub(settings.lateness.0) / settings.window.0)
             .max(next.closed_before);
-        let (open, still_pending) =
-            (arrived.split_off(&close_before), next.pending.split_off(&close_before));
+        let spool = Spool::default();
+        let (runs, close_before) =
+            self.due_runs(&mut next.pending, &mut arrived, due_before, &spool)?;
+        self.overdue = close_before < due_before;
         if close_before > next.closed_before || next.recommendation.is_none() {
-            self.close(&mut next, arrived, close_before)?;
+            self.close(&mut next, &runs, close_before)?;
         } else if self.objects == objects_before {
             return Ok(None);
         }
 
-        next.pending = still_pending;
-        for (window, file) in open {
+        for (window, file) in arrived {
             let key = self.lineage.key(&format!("pending-{window}"));
             stored::save(self.work, &key, &file)?;
             next.pending.entry(window).or_default().push(key);
         }
-        self.ledger.move_horizon(self.time.saturating_sub(settings.relist.0), waiting, listed);
+        let given_up = self.time.saturating_sub(settings.look_back.0 + RETRY_SECONDS);
+        self.ledger.move_horizon(
+            self.time.saturating_sub(settings.relist.0),
+            given_up,
+            waiting,
+            listed,
+        );
         stored::save(self.work, next.ledger.insert(self.lineage.key("ledger")), &self.ledger)?;
         Ok(Some(next))
     }
@@ -109,37 +124,55 @@ impl ScheduledRun<'_> {
             self.ledger.take(object);
             self.objects += 1;
         }
-        let nothing_works = waiting.is_empty()
-            && self.objects == 0
-            && (self.refused.len() >= ALL_REFUSED || next.account.files == 0);
-        if let Some(why) = self.refused.first().filter(|_| nothing_works) {
-            return Err(ErrorKind::StoreFailed
-                .error(format!("no log object can be read, so no window was closed: {why}")));
+        let all_failed = waiting.is_empty() && self.objects == fresh.skipped_files;
+        let failures = self.refused.len() + fresh.skipped_files as usize;
+        let never_allowed = !self.refused.is_empty() && next.account.files == 0;
+        if all_failed && (failures >= ALL_UNREADABLE || never_allowed) {
+            let (kind, why) = match self.refused.first() {
+                Some(why) => (ErrorKind::StoreFailed, why.clone()),
+                None => (ErrorKind::BadLog, fresh.skipped_examples.pop().unwrap_or_default()),
+            };
+            return Err(
+                kind.error(format!("no log object can be read, so no window was closed: {why}"))
+            );
         }
         next.account.add(fresh);
         Ok(arrived)
     }
 
-    /// Closes the windows in `next.pending` and `arrived`, and those idle before `close_before`.
-    fn close(
-        &mut self,
-        next: &mut Checkpoint,
-        mut arrived: Arrived,
-        close_before: u64,
-    ) -> Result<()> {
+    /// Takes the requests of the windows before `due_before`, or of as many as one step can
+    /// replay. Returns them, and the first window that stays open.
+    fn due_runs(
+        &self,
+        pending: &mut Pending,
+        arrived: &mut Arrived,
+        due_before: u64,
+        spool: &Spool,
+    ) -> Result<(Vec<Run>, u64)> {
+        let due: BTreeSet<_> = pending
+            .keys()
+            .chain(arrived.keys())
+            .copied()
+            .filter(|&window| window < due_before)
+            .collect();
+        let (mut runs, mut counted, mut blocks) = (Vec::new(), 0, 0);
+        for window in due {
+            blocks += Stream { runs: &runs[counted..], times_us: 0..u64::MAX, floor_us: 0 }
+                .blocks(self.coordinator.settings.block_size)?;
+            if blocks >= STEP_BLOCKS {
+                return Ok((runs, window));
+            }
+            counted = runs.len();
+            let files = pending.remove(&window).unwrap_or_default();
+            let fresh = arrived.remove(&window).unwrap_or_default();
+            runs.extend(pending::runs_of(self.work, &files, fresh, spool)?);
+        }
+        Ok((runs, due_before))
+    }
+
+    /// Replays `runs`, and closes every window before `close_before`.
+    fn close(&mut self, next: &mut Checkpoint, runs: &[Run], close_before: u64) -> Result<()> {
         let (coordinator, settings) = (self.coordinator, &self.coordinator.settings);
-        let (spool, mut runs) = (Spool::default(), Vec::new());
-        for &window in arrived.keys() {
-            next.pending.entry(window).or_default();
-        }
-        for (window, files) in &next.pending {
-            runs.extend(pending::runs_of(
-                self.work,
-                files,
-                arrived.remove(window).unwrap_or_default(),
-                &spool,
-            )?);
-        }
         let mut analysis = Analysis::open(settings, self.work, next.analysis.as_deref())?;
         let mut fleet = Fleet::new(
             settings,
@@ -150,7 +183,7 @@ impl ScheduledRun<'_> {
         )?;
         fleet.usage = self.usage;
         let stream = Stream {
-            runs: &runs,
+            runs,
             times_us: 0..u64::MAX,
             floor_us: next.closed_before * settings.window.0 * MICROS,
         };
@@ -161,13 +194,18 @@ impl ScheduledRun<'_> {
         self.windows_closed += close_before - next.closed_before;
         (self.usage, next.caches, next.closed_before) = (fleet.usage, fleet.index, close_before);
 
-        next.cost = self.cost_before.with(self.usage(next).monthly(
-            self.schedule.deployment,
-            self.efs_metered,
-            settings.window.0,
-        ));
-        (recommendation.analysis_cost, recommendation.commit) =
-            (next.cost.cost, Some(self.lineage.next_commit()));
+        if (1..=USUAL_WINDOWS).contains(&self.windows_closed) {
+            let (deployment, usage) = (self.schedule.deployment, self.usage(next));
+            next.cost = self.cost_before.with(usage.monthly(
+                deployment,
+                self.efs_metered,
+                settings.window.0,
+            ));
+        }
+        if next.cost.cost.measured {
+            recommendation.analysis_cost = next.cost.cost;
+        }
+        recommendation.commit = Some(self.lineage.next_commit());
         let is_new =
             recommendation.advice.status == Status::Observing || next.recommendation.is_none();
         let warnings = &mut recommendation.basics.warnings;

@@ -118,7 +118,7 @@ impl Settings {
             },
             origins: origins.collect(),
             strict: self.strict,
-            max_bytes: None,
+            ..ReadOptions::default()
         }
     }
 
