@@ -177,6 +177,10 @@ impl Common {
                 .with_context(|| format!("cannot read {} as UTF-8 text", name()))?;
             given.read_toml(&text).with_context(name)?;
         }
+        // A price list given as a flag overrides the file's egress price too.
+        if self.flags.0.iter().any(|(name, _)| *name == "prices") {
+            given.set("egress_price", vec![String::new()])?;
+        }
         for (name, texts) in &self.flags.0 {
             given.set(name, texts.clone())?;
         }

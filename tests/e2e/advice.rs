@@ -166,3 +166,43 @@ fn sampled_curves_are_near_the_exact_ones_and_say_how_near() {
         assert!(gap > 0.0 && gap < error && error < 0.03, "{sampled} against {exact}");
     }
 }
+
+#[test]
+fn the_size_has_room_for_a_burst_that_is_gone_a_minute_later() {
+    let folder = Folder::new();
+    let hour = |hour: u64| {
+        [(0, "PUT"), (30, "GET"), (60, "DELETE")]
+            .map(|(second, op)| format!("{},{op},{hour},104857600,,", START + hour * 3600 + second))
+    };
+    folder.write("log.csv", csv((0..72).flat_map(hour)));
+    for rule in RULES {
+        let size = &folder.json(&format!("analyze log.csv --rule {rule}"))["osc"]["size_bytes"];
+        let curves = folder.json(&format!("curves log.csv --sizes {size}"));
+        assert_eq!(curves["points"][0]["misses"], 0, "{rule}: {size}");
+    }
+}
+
+#[test]
+fn settings_without_effect_and_figures_that_are_rough_bring_warnings() {
+    let folder = Folder::new();
+    let reads: String = (0..600).map(|key| format!("{key},lake,{key},1000\n")).collect();
+    folder.write("log.csv", format!("time,bucket,key,size\n{reads}"));
+    for (flags, warning) in [
+        ("--window 1m --origin bucket=typo,egress-price=0.01", "No read is from the bucket typo"),
+        ("--window 1m --exclude-bucket typo", "The filters left nothing out"),
+        ("--window 1m --sample-rate 0.1", "The sample has only"),
+        ("--window 15m", "monthly figures are too low"),
+    ] {
+        let warnings = &folder.json(&format!("analyze log.csv {flags}"))["warnings"];
+        assert!(warnings[0].as_str().unwrap().contains(warning), "{warnings}");
+    }
+    assert_eq!(folder.json("analyze log.csv --window 1m")["warnings"], serde_json::json!([]));
+}
+
+#[test]
+fn a_price_list_given_as_a_flag_overrides_the_files_egress_price() {
+    let folder = every_minute(1, |_| "a".to_owned());
+    folder.write("mine.toml", "egress_price = 0.5");
+    let advice = folder.json("analyze log.csv --config mine.toml --prices cross-region");
+    assert_eq!(advice["prices"]["origins"][0]["egress_per_gb"], 0.02);
+}

@@ -1,17 +1,19 @@
 //! What a result assumes, and what may make it wrong.
 
-use cachefit_logs::{Format, printable};
+use cachefit_logs::{Filters, Format, printable};
 use cachefit_model::policy::PolicyName;
 use cachefit_model::rules::{Evidence, Rule};
 use cachefit_model::slicer::Sample;
 use cachefit_model::units::{
-    DAY_SECONDS, bytes, count, counted, duration, percent, three_figures, usd,
+    DAY_SECONDS, MICROS, bytes, count, counted, duration, percent, three_figures, usd,
 };
 use cachefit_platform::output::{Advice, Basics, Input, SCHEMA};
 use cachefit_platform::settings::Settings;
 
-/// A larger share of malformed lines than this makes the figures doubtful.
-const MUCH_MALFORMED: f64 = 0.01;
+/// A larger share of malformed or late lines than this makes the figures doubtful.
+const MANY_LINES: f64 = 0.01;
+/// A sample of fewer blocks than this is rough.
+const FEW_ITEMS: u64 = 500;
 /// Blocks that are this many times what clients ask for are worth a warning.
 const MUCH_MORE_FETCHED: f64 = 1.5;
 
@@ -24,13 +26,19 @@ pub fn basics(settings: &Settings, input: Input, sample: Sample) -> Basics {
         },
         "Every read counted comes from a remote client and pays egress; use the filters to leave out local ones.".to_owned(),
     ];
+    let mut warnings = input_warnings(settings, &input);
+    if sample.rate < 1.0 && sample.items < FEW_ITEMS {
+        warnings.push(format!(
+            "The sample has only {}, so every figure is rough; raise --sample-rate or --item-budget.",
+            counted(sample.items, "block")
+        ));
+    }
     if sample.rate < 1.0 {
         assumptions.push(format!(
             "{} of the blocks were simulated and scaled up; the totals are exact.",
             percent(sample.rate)
         ));
     }
-    let warnings = input_warnings(settings, &input);
     Basics {
         schema: SCHEMA,
         input,
@@ -49,9 +57,13 @@ fn input_warnings(settings: &Settings, Input { replayed, account }: &Input) -> V
         let filtered = if account.filtered_lines > 0 { " that pass the filters" } else { "" };
         warnings.push(format!("There are no successful reads{filtered} to go by."));
     }
+    let filters = Filters { from_us: None, until_us: None, ..settings.read_options().filters };
+    if account.filtered_lines == 0 && replayed.gets > 0 && filters != Filters::default() {
+        warnings.push("The filters left nothing out; check their spelling.".to_owned());
+    }
     if account.malformed_lines > 0 {
         let malformed = share(account.malformed_lines, account.lines);
-        let verdict = if malformed > MUCH_MALFORMED {
+        let verdict = if malformed > MANY_LINES {
             "That is enough to make the figures wrong; check --format and --columns. "
         } else {
             ""
@@ -78,8 +90,13 @@ fn input_warnings(settings: &Settings, Input { replayed, account }: &Input) -> V
         ));
     }
     if account.late_lines > 0 {
+        let verdict = if share(account.late_lines, account.used_lines) > MANY_LINES {
+            " That is enough to make the figures wrong: read all the logs again under a new --lineage, and on a schedule raise the lateness."
+        } else {
+            ""
+        };
         warnings.push(format!(
-            "Moved {} from a window that had closed to the next open one. Logs that overlap are counted twice.",
+            "Moved {} from a window that had closed to the next open one. Logs that overlap are counted twice.{verdict}",
             counted(account.late_lines, "late record")
         ));
     }
@@ -116,7 +133,7 @@ pub(crate) fn on_advice(
     advice: &Advice,
     evidence: &Evidence,
 ) {
-    let Basics { assumptions, warnings, .. } = basics;
+    let Basics { assumptions, warnings, input, .. } = basics;
     assumptions.push(match advice.rule {
         Rule::Auto => "Next month is like the log, recent weeks counting most; its first fetch of every block is part of the bill.".to_owned(),
         _ => format!("Next month is like the last day or so: a window counts {} times as much for each day of age.", settings.decay),
@@ -134,6 +151,23 @@ pub(crate) fn on_advice(
 
     let memory = evidence.memory_of(advice.rule);
     let traffic = &memory.by_size.traffic;
+    for (bucket, origin) in settings.read_options().origins {
+        if traffic.gets[usize::from(origin)].count == 0.0 {
+            let bucket = printable(&bucket);
+            warnings
+                .push(format!("No read is from the bucket {bucket}, so its origin has no effect."));
+        }
+    }
+    if let Some((first, last)) = input.replayed.first_time_us.zip(input.replayed.last_time_us) {
+        let (covered, windows) = ((last - first) / MICROS, advice.observed_seconds);
+        if covered * 10 < windows * 9 && windows - covered <= 2 * settings.window.0 {
+            warnings.push(format!(
+                "The log covers {} of the {} in its windows, so the monthly figures are too low. Use a longer log or a shorter --window.",
+                duration(covered as f64),
+                duration(windows as f64)
+            ));
+        }
+    }
     let fetched =
         traffic.block_reads.bytes / traffic.gets.iter().map(|gets| gets.bytes).sum::<f64>();
     if fetched > MUCH_MORE_FETCHED {

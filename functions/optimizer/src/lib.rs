@@ -21,8 +21,6 @@ use cachefit_platform::output::{
 use cachefit_platform::payloads::optimizer::Request;
 use cachefit_platform::{ErrorKind, Result};
 
-/// Sizes that cost at most this much more than the best are as good.
-const NEAR_BEST: f64 = 0.05;
 /// A recent forecast error above these, in miss ratio, is erratic. Short periods hold few reads,
 /// so chance alone makes their error larger.
 const ERRATIC_OVER_A_DAY: f64 = 0.1;
@@ -165,15 +163,6 @@ fn osc_advice(
         );
         ttl_by_reads.dedup_by_key(|class| class.ttl_seconds);
     }
-    let near_best =
-        cheapest_size(request, policy).filter(|_| plan.size_bytes > 0).and_then(|best| {
-            let limit = best.bill.total_usd + NEAR_BEST * best.bill.total_usd.abs();
-            let sizes: Vec<_> = sized_plans(request, policy)
-                .filter(|it| it.bill.total_usd <= limit)
-                .map(|it| it.size_bytes)
-                .collect();
-            Some([*sizes.first()?, *sizes.last()?])
-        });
     let virtual_nodes =
         (evidence.virtual_cache.bytes / terms.prices.dram_node_bytes as f64).round() as u64;
     OscAdvice {
@@ -183,7 +172,8 @@ fn osc_advice(
         ttl_by_reads,
         next_window: *next,
         paper_size_bytes: size::macaron(evidence, terms).size_bytes,
-        near_best_bytes: near_best,
+        near_best_bytes: size::near_best(sized_plans(request, policy))
+            .filter(|_| plan.size_bytes > 0),
         garbage_share: evidence.garbage_share,
         virtual_cache_nodes: (terms.rule == Rule::AdaptiveTtl).then_some(virtual_nodes),
         reason: String::new(),

@@ -38,6 +38,11 @@ fn summary(advice: &Advice, has_reads: bool) -> String {
             "Run no object-storage cache: none beats the {} a month that reading directly costs.",
             usd(monthly.no_cache.total_usd)
         ),
+        size if monthly.with_osc.total_usd < 0.0 => format!(
+            "An object-storage cache of {} saves about {} a month, counting the uploads that write-back avoids.",
+            bytes(size as f64),
+            usd(monthly.saving_usd)
+        ),
         size => format!(
             "An object-storage cache of {} saves about {} a month, {} of {}.",
             bytes(size as f64),
@@ -77,7 +82,7 @@ fn osc_reason(advice: &Advice, has_reads: bool) -> String {
         ),
         (_, []) => "A smaller cache would cost more in egress than it saves in storage, and a larger one the reverse.".to_owned(),
         (_, classes) => format!(
-            "Evict a block once it has been idle for {}; the size is what that keeps. Idle means since last use, which an S3 lifecycle rule cannot express: it counts from creation.",
+            "Evict a block once it has been idle for {}; the size has room for what that keeps. Idle means since last use, which an S3 lifecycle rule cannot express: it counts from creation.",
             ttl_list(classes)
         ),
     }

@@ -139,7 +139,7 @@ impl Point {
     fn counting_error(&self) -> Flow {
         let error = |part: fn(&Flow) -> f64| {
             let squares: f64 = self.spread.iter().map(|flow| part(flow).powi(2)).sum();
-            T_95 * (squares / (GROUPS * (GROUPS - 1)) as f64).sqrt()
+            T_95 * (squares.abs() / (GROUPS * (GROUPS - 1)) as f64).sqrt()
         };
         Flow { count: error(|flow| flow.count), bytes: error(|flow| flow.bytes) }
     }

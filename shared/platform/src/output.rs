@@ -117,7 +117,7 @@ pub struct Advice {
 /// The object-storage cache.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct OscAdvice {
-    /// Its size; 0 means no cache. With TTLs, what they make it hold.
+    /// Its size; 0 means no cache. With TTLs, what they hold, or more if a fixed size needs more.
     pub size_bytes: u64,
     /// Its eviction policy.
     pub policy: PolicyName,

@@ -179,3 +179,11 @@ fn a_file_with_no_usable_line_is_an_error() {
     );
     assert!(refusal("Dear reader\n", &options).starts_with("log: not a known log format"));
 }
+
+#[test]
+fn the_end_of_a_range_is_its_last_byte() {
+    let (requests, account) =
+        read("time,key,size,range_start,range_end\n1,a,100,10,19\n2,a,100,,\n3,a,100,9,8\n");
+    let ranges: Vec<_> = requests.iter().map(|it| (it.offset, it.length)).collect();
+    assert_eq!((ranges, account.malformed_lines), (vec![(10, 10), (0, 100)], 1));
+}

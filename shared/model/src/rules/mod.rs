@@ -160,11 +160,15 @@ pub struct Decision {
 
 /// Applies the rule of `terms`.
 pub fn decide(evidence: &Evidence, terms: &Terms) -> Decision {
-    let plan = match terms.rule {
-        Rule::Auto => return auto::decide(evidence, terms),
-        Rule::Macaron => size::macaron(evidence, terms),
-        Rule::MacaronTtl => ttl::macaron(evidence, &terms.prices),
-        Rule::AdaptiveTtl => adaptive_ttl::plan(evidence, &terms.prices),
+    let paper = |plan: Plan| Decision {
+        plan,
+        next: if evidence.observing() { Control::KeepAll } else { plan.control },
     };
-    Decision { plan, next: if evidence.observing() { Control::KeepAll } else { plan.control } }
+    let Decision { plan, next } = match terms.rule {
+        Rule::Auto => auto::decide(evidence, terms),
+        Rule::Macaron => paper(size::macaron(evidence, terms)),
+        Rule::MacaronTtl => paper(ttl::macaron(evidence, &terms.prices)),
+        Rule::AdaptiveTtl => paper(adaptive_ttl::plan(evidence, &terms.prices)),
+    };
+    Decision { plan: size::with_room(plan, evidence, terms), next }
 }

@@ -3,7 +3,11 @@
 use super::{Evidence, Memory, Plan, Terms};
 use crate::curves::{Curve, Point};
 use crate::osc::Control;
+use crate::policy::PolicyName;
 use crate::prices::{Bill, Prices};
+
+/// Sizes that cost at most this much more than the best are as good.
+const NEAR_BEST: f64 = 0.05;
 
 /// One plan for each size of `curve`: `capacity(C + garbage) + egress(C) + operations(C)`.
 pub fn plans<'a>(
@@ -30,6 +34,25 @@ pub fn plans<'a>(
             bill: bill + credit.times(-1.0),
         }
     })
+}
+
+/// The smallest and largest of `plans`, which ascend, that cost about as little as the cheapest.
+pub fn near_best(plans: impl Iterator<Item = Plan>) -> Option<[u64; 2]> {
+    let costs: Vec<_> = plans.map(|plan| (plan.size_bytes, plan.bill.total_usd)).collect();
+    let least = costs.iter().map(|cost| cost.1).reduce(f64::min)?;
+    let good = |cost: &&(u64, f64)| cost.1 <= least + NEAR_BEST * least.abs();
+    Some([costs.iter().find(good)?.0, costs.iter().rfind(good)?.0])
+}
+
+/// What TTLs hold on average can be far below what they hold in a burst, and a cache of that size
+/// would miss. So a TTL plan's size is at least the smallest fixed one that does well.
+pub(super) fn with_room(plan: Plan, evidence: &Evidence, terms: &Terms) -> Plan {
+    let memory = evidence.memory_of(terms.rule);
+    let lru = memory.by_size.curves.iter().find(|curve| curve.policy == PolicyName::Lru);
+    let needed = lru
+        .filter(|_| matches!(plan.control, Control::TtlSeconds(_)))
+        .and_then(|curve| near_best(plans(evidence, memory, curve, &terms.prices)));
+    Plan { size_bytes: plan.size_bytes.max(needed.map_or(0, |sizes| sizes[0])), ..plan }
 }
 
 /// The plans of every policy that the user asked for.

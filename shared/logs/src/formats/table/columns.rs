@@ -18,6 +18,7 @@ named_enum! {
         Size = "size",
         Offset = "offset",
         Length = "length",
+        RangeEnd = "range_end",
         Bucket = "bucket",
         Status = "status",
         Requester = "requester",
@@ -86,6 +87,7 @@ const NAMES: [&[&str]; ROLES] = [
     ],
     &["offset", "rangestart", "rangeoffset", "byteoffset", "offsetbytes"],
     &["length", "len", "rangelength", "lengthbytes", "bytessent", "bytesread", "readbytes"],
+    &["rangeend", "lastbyte"],
     &["bucket", "bucketname", "container"],
     &["status", "httpstatus", "statuscode"],
     &["requester", "principal", "user"],
@@ -190,7 +192,10 @@ impl Columns {
 
     /// The roles that a table cannot do without, and that this one lacks.
     pub fn missing(&self, map: &ColumnMap) -> Vec<&'static str> {
-        let size = if self.has(Role::Length) { Role::Length } else { Role::Size };
+        let size = [Role::Length, Role::RangeEnd]
+            .into_iter()
+            .find(|&role| self.has(role))
+            .unwrap_or(Role::Size);
         let asked = |role: &&Role| {
             [Role::Time, Role::Key, size].contains(role)
                 || map.0.iter().any(|pair| pair.0 == **role)

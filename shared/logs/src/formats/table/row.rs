@@ -55,7 +55,9 @@ impl Style {
                 .is_some_and(|days| (36_526..73_051).contains(&days));
             self.day_numbers = Some(self.day_numbers.unwrap_or(true) && in_range);
         }
-        for cell in [Role::Size, Role::Offset, Role::Length].map(|role| row(role).trim_ascii()) {
+        for cell in [Role::Size, Role::Offset, Role::Length, Role::RangeEnd]
+            .map(|role| row(role).trim_ascii())
+        {
             if self.mark.is_none() && !cell.iter().all(u8::is_ascii_digit) {
                 self.mark = mark_shown(cell, true);
             }
@@ -100,12 +102,18 @@ impl Style {
         }
         status.map_or(Ok(()), check_status)?;
         let action = match operation {
-            Operation::Get => self.get(
-                count(size, "size")?,
-                count(offset, "offset")?,
-                count(length, "length")?,
-                status,
-            )?,
+            Operation::Get => {
+                let (mut offset, mut length) = (count(offset, "offset")?, count(length, "length")?);
+                // As in HTTP, the end of a range is its last byte.
+                if length.is_none()
+                    && let Some(last) = count(trimmed(row, Role::RangeEnd), "range end")?
+                {
+                    let first = *offset.get_or_insert(0);
+                    let more = last.checked_sub(first).ok_or("the range ends before it starts")?;
+                    length = Some(more.saturating_add(1));
+                }
+                self.get(count(size, "size")?, offset, length, status)?
+            }
             Operation::Put => Action::Put {
                 size: count(size, "size")?
                     .or(count(length, "length")?)
