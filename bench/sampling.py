@@ -12,7 +12,9 @@ def accuracy(folder: Path) -> None:
     """Each workload with 8 million requests, sampled with 20 seeds."""
     rows, accurate, covered, large = [], True, True, True
     for workload in WORKLOADS:
-        log = generate(folder / "log.csv", workload=workload, requests=8_000_000, objects=5_000_000)
+        # The most skewed workload needs more objects to touch two million of them.
+        objects = 5_000_000 if workload == "small-objects" else 4_000_000
+        log = generate(folder / "log.csv", workload=workload, requests=8_000_000, objects=objects)
         exact = result("curves", log, "--sample-rate", 1)
         truth = {point["size_bytes"]: point for point in exact["points"]}
         ratio_errors, byte_errors, ratio_hits, byte_hits = [], [], [], []
