@@ -49,7 +49,7 @@ sam-build: tools
 	$(OFFLINE) PATH="$(abspath $(TOOLS)):$$PATH" sam build
 	$(TOOLS)/python scripts/check_build.py
 
-# On stable Rust, which has no sanitizers. The readers have no unsafe code.
+# Stable Rust has no sanitizers, and the readers have no unsafe code of their own.
 fuzz: target/tools/bin/cargo-fuzz
 	for target in $(FUZZ_TARGETS); do \
 		mkdir -p fuzz/corpus/$$target && \
