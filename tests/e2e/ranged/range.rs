@@ -1,9 +1,14 @@
 //! The saving's range holds the true saving, whatever the offsets were.
 
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
 
 use super::{MIB, Money};
 use crate::support::{DAY, Folder, START, csv};
+
+/// A rare seed: objects without a size are cached whole, and keep growing long after their first read.
+const GROWING_WHOLE_OBJECTS: u64 = 1218;
 
 /// Where the reads really lie. No log without offsets can tell these apart.
 #[derive(Clone, Copy, Debug)]
@@ -80,7 +85,7 @@ fn logs(random: &mut Rng, offsets: Offsets) -> (String, String) {
 fn the_range_holds_the_true_saving() {
     let cases = std::env::var("CACHEFIT_RANGE_CASES").map_or(60, |cases| cases.parse().unwrap());
     let (folder, mut sure_to_pay, mut capped) = (Folder::new(), 0, 0);
-    for seed in 0..cases {
+    for seed in (0..cases).chain([GROWING_WHOLE_OBJECTS]).collect::<BTreeSet<_>>() {
         let mut random = Rng::with_seed(seed);
         let offsets = [
             Offsets::Random,

@@ -139,6 +139,8 @@ impl Guess {
         }
         // An object that is cached whole needs a size, or each read would make it longer.
         let so_far = Some(self.layout.extent(None)).filter(|_| known.caches_whole_objects());
+        // That size grows with each new range, and a cache then fetches all of the object again.
+        self.resizes += u64::from(size.is_none() && so_far.is_some());
         reads.iter_mut().for_each(|read| read.set_size(size.or(so_far)));
     }
 
