@@ -2,10 +2,12 @@
 
 use anyhow::Result;
 use cachefit_coordinator::{Log, MonthlyBill};
+use cachefit_logs::Reading;
 use cachefit_model::calendar::Calendar;
 use cachefit_model::prices::Prices;
 use cachefit_model::slicer::{Batch, Sample, Shape};
-use cachefit_platform::output::Input;
+use cachefit_platform::output::{Basics, Input};
+use cachefit_platform::settings::Settings;
 use cachefit_platform::store::DirectoryStore;
 use cachefit_platform::stored::{self, Stored};
 use serde::{Deserialize, Serialize};
@@ -28,6 +30,7 @@ pub(crate) struct Tape {
     folder: TempDir,
     calendar: Calendar,
     pub input: Input,
+    reading: Reading,
     pub sample: Sample,
 }
 
@@ -50,7 +53,15 @@ impl Tape {
                 &TapeFile(batch),
             )
         })?;
-        Ok(Self { in_memory, on_disk, folder, calendar, input, sample })
+        Ok(Self {
+            in_memory,
+            on_disk,
+            folder,
+            calendar,
+            input,
+            reading: log.reading.clone(),
+            sample,
+        })
     }
 
     /// Gives `play` each batch in order.
@@ -66,6 +77,13 @@ impl Tape {
             );
         }
         Ok(())
+    }
+
+    /// The basis of a result on it.
+    pub fn basics(&self, settings: &Settings) -> Basics {
+        let mut basics = cachefit_coordinator::basics(settings, self.input.clone(), self.sample);
+        basics.warnings.splice(..0, self.reading.warnings());
+        basics
     }
 
     /// What no cache costs a month.

@@ -7,6 +7,7 @@ mod bill;
 mod command_line;
 mod emulator;
 mod faults;
+mod folders;
 mod formats;
 mod public_traces;
 mod ranged;

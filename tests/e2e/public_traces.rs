@@ -150,20 +150,33 @@ fn every_log_sample_is_recognised_and_the_edge_cases_add_up() {
 
 #[test]
 #[cfg_attr(not(test_data), ignore = "needs CACHEFIT_TEST_DATA")]
-fn exported_ranged_reads_fetch_their_objects_once() {
+fn every_export_gives_its_expected_values() {
     let (folder, _) = with_data();
-    let expected: Value = serde_json::from_str(&folder.read("data/exports/expected.json")).unwrap();
-    for name in [
-        "azure-one-download-in-parts.json",
-        "cloudtrail-one-download-in-parts.json",
-        "table-206-bytes.csv",
-        "azure-small-blobs-206.json",
-    ] {
-        let found = folder.json(&format!("curves data/exports/{name} --sizes 1TiB"));
-        for (field, value) in expected[name].as_object().unwrap() {
-            let part = if field == "miss_bytes" { &found["points"][0] } else { &found["input"] };
-            assert_eq!(&part[field], value, "{name}: {field}");
+    let cases: BTreeMap<String, BTreeMap<String, Value>> =
+        serde_json::from_str(&folder.read("data/exports/expected.json")).unwrap();
+    assert!(!cases.is_empty());
+    for (name, mut expected) in cases {
+        let flags: Vec<String> =
+            expected.remove("flags").map_or(Vec::new(), |it| serde_json::from_value(it).unwrap());
+        expected.remove("may_refuse");
+        let found =
+            folder.json(&format!("curves data/exports/{name} --sizes 1TiB {}", flags.join(" ")));
+        let [first, last] = ["first_time_us", "last_time_us"]
+            .map(|it| found["input"][it].as_u64().unwrap() / 1_000_000);
+        for (field, value) in expected {
+            let own = match &*field {
+                "misses" | "miss_bytes" => found["points"][0][&field].clone(),
+                "first_time" => json!(first),
+                "seconds" => json!(last - first),
+                _ => found["input"][&field].clone(),
+            };
+            assert_eq!(own, value, "{name}: {field}");
         }
+        assert_eq!(
+            [&found["input"]["malformed_lines"], &found["input"]["skipped_files"]],
+            [0, 0],
+            "{name}"
+        );
     }
 }
 

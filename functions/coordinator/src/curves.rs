@@ -75,7 +75,8 @@ pub(crate) fn whole(
         basics.warnings.push("Some sizes are too small for the sampling rate and are marked unreliable; raise --item-budget or use --sample-rate 1.".to_owned());
     }
     let bill = MonthlyBill::new(calendar.month_so_far(), &settings.price_list());
+    basics.warnings.splice(..0, log.reading.warnings());
     basics.warnings.extend(bill.warnings());
     let result = WholeCurves { basics, first: policies[0].clone(), policies };
-    Ok(WithInput { result, input: bill.input() })
+    Ok(WithInput { result, input: bill.input().with(&log.reading) })
 }

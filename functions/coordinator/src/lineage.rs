@@ -3,12 +3,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use cachefit_logs::{Account, printable};
+use cachefit_logs::{Account, Reading, printable};
 use cachefit_platform::invoke::{Caller, FunctionName};
 use cachefit_platform::output::Commit;
 use cachefit_platform::payloads::minicache::{Request, Response, Sweep};
 use cachefit_platform::store::Store;
-use cachefit_platform::stored::{self, Stored};
+use cachefit_platform::stored::{self, Body, Stored};
 use cachefit_platform::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +31,30 @@ pub(crate) struct Checkpoint {
     /// As JSON, so that a run which dies before publishing it loses nothing.
     pub recommendation: Option<String>,
     pub cost: MeanCost,
+    /// Version 1 ends before this.
+    pub reading: Reading,
+}
+
+type CheckpointV1 =
+    (Option<String>, CacheIndex, u64, Pending, Option<String>, Account, Option<String>, MeanCost);
+
+impl From<CheckpointV1> for Checkpoint {
+    fn from(fields: CheckpointV1) -> Self {
+        let (analysis, caches, closed_before, pending, ledger, account, recommendation, cost) =
+            fields;
+        let reading = Reading::of_first_release(&account);
+        Self {
+            analysis,
+            caches,
+            closed_before,
+            pending,
+            ledger,
+            account,
+            recommendation,
+            cost,
+            reading,
+        }
+    }
 }
 
 impl Checkpoint {
@@ -55,7 +79,20 @@ struct Manifest {
 
 impl Stored for Manifest {
     const KIND: [u8; 4] = *b"mani";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
+
+    fn from_earlier(_: u32, body: Body<'_>) -> Option<Self> {
+        let (generation, token, settings, notice, current, previous): (
+            _,
+            _,
+            _,
+            _,
+            CheckpointV1,
+            Option<CheckpointV1>,
+        ) = body.decode()?;
+        let (current, previous) = (current.into(), previous.map(Checkpoint::from));
+        Some(Self { generation, token, settings, notice, current, previous })
+    }
 }
 
 pub(crate) struct Lineage<'a> {

@@ -153,7 +153,7 @@ pub(crate) fn run(coordinator: &Coordinator, log: &Log, done: &AtomicU64) -> Res
     Ok(Backtest {
         basics: basics(settings, &tape, &bill),
         seconds: stage.seconds(),
-        input: bill.input(),
+        input: bill.input().with(&log.reading),
         monthly: Monthly { no_cache: bill.no_cache },
         server_usd: settings.server_monthly_usd() * stage.seconds() / MONTH_SECONDS,
         followed,
@@ -167,7 +167,7 @@ pub(crate) fn run(coordinator: &Coordinator, log: &Log, done: &AtomicU64) -> Res
 }
 
 fn basics(settings: &Settings, tape: &Tape, bill: &MonthlyBill) -> Basics {
-    let mut basics = cachefit_coordinator::basics(settings, tape.input.clone(), tape.sample);
+    let mut basics = tape.basics(settings);
     let dram = match settings.latency_target_ms {
         Some(_) => {
             "The rules run DRAM for the latency target, scaled every window. It, the server and the analysis itself are listed beside the totals."

@@ -150,7 +150,7 @@ fn text(answer: &Answer) -> Text {
         duration(basics.window_seconds as f64),
         if analysis_cost.measured { "costs" } else { "would cost roughly" },
     );
-    with_basis(text, basics).list(&[format!(
+    with_basis(text, basics, &answer.input).list(&[format!(
         "Running cachefit every {window} on AWS {about} {} a month.",
         usd(analysis_cost.total_usd)
     )])

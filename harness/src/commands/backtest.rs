@@ -185,7 +185,7 @@ fn text(result: &Backtest) -> Text {
     if !result.forecast_errors.is_empty() {
         text = text.heading("Forecast error").table(&forecasts(result));
     }
-    with_basis(text, &result.basics)
+    with_basis(text, &result.basics, &result.input)
 }
 
 fn page(result: &Backtest) -> Page {
@@ -193,7 +193,7 @@ fn page(result: &Backtest) -> Page {
     let mut page =
         Page::new("backtest", &hedged(answer(result), &result.basics), confidence, &result.basics);
     if result.basics.input.replayed.gets == 0 {
-        return page.basis(&result.basics);
+        return page.further_basis(&result.basics, &result.input);
     }
     let line = |strategy: &Strategy| {
         let points = result
@@ -234,5 +234,5 @@ fn page(result: &Backtest) -> Page {
     if !result.forecast_errors.is_empty() {
         page = page.section("Forecast error").table(&forecasts(result));
     }
-    page.basis(&result.basics)
+    page.further_basis(&result.basics, &result.input)
 }

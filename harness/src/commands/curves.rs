@@ -3,9 +3,9 @@
 use anyhow::{Result, ensure};
 use cachefit_model::curves::Estimate;
 use cachefit_model::units::{bytes, count, percent};
-use cachefit_platform::output::{WholeCurves, WithInput};
+use cachefit_platform::output::{FurtherInput, WholeCurves, WithInput};
 use cachefit_platform::payloads::coordinator::{Action, Request};
-use cachefit_report::{Table, curves_answer, curves_page};
+use cachefit_report::{Table, curves_answer, further_curves_page};
 
 use super::{capture_streams, check_target, hedged, present, with_basis};
 use crate::cli::{Common, RuntimeName};
@@ -32,9 +32,19 @@ pub(super) fn run(
         bundle.ask(&Request { action: Action::Curves, logs, sizes, ..Request::default() })?;
     let curves = &answer.result;
     let print = || {
-        if csv { terminal::print(as_csv(curves).as_bytes()) } else { text(curves, thin).print() }
+        if csv {
+            terminal::print(as_csv(curves).as_bytes())
+        } else {
+            text(curves, &answer.input, thin).print()
+        }
     };
-    present(&common.output, &answer, &curves.basics, || curves_page(curves), print)
+    present(
+        &common.output,
+        &answer,
+        &curves.basics,
+        || further_curves_page(curves, &answer.input),
+        print,
+    )
 }
 
 /// Every cell is a number or a fixed word, so none needs quoting.
@@ -61,7 +71,7 @@ fn as_csv(curves: &WholeCurves) -> String {
     csv
 }
 
-fn text(curves: &WholeCurves, thin: bool) -> Text {
+fn text(curves: &WholeCurves, input: &FurtherInput, thin: bool) -> Text {
     let row = |point: &Estimate| {
         let error = if point.miss_ratio_error > 0.0 {
             format!(" ± {}", percent(point.miss_ratio_error))
@@ -94,5 +104,5 @@ fn text(curves: &WholeCurves, thin: bool) -> Text {
                 text.paragraph(&format!("--csv and --json give all {} sizes.", curve.points.len()));
         }
     }
-    with_basis(text, &curves.basics)
+    with_basis(text, &curves.basics, input)
 }

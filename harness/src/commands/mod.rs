@@ -15,8 +15,8 @@ use anyhow::{Context, Result, ensure};
 use cachefit_logs::printable;
 use cachefit_platform::function::serve;
 use cachefit_platform::invoke::FunctionName;
-use cachefit_platform::output::{Answer, Basics};
-use cachefit_report::{Page, guess_note, input_table};
+use cachefit_platform::output::{Answer, Basics, FurtherInput};
+use cachefit_report::{Page, further_input_table, guess_note};
 use serde::Serialize;
 use tempfile::TempDir;
 
@@ -134,9 +134,9 @@ fn hedged(answer: String, basics: &Basics) -> String {
 }
 
 /// Ends a text with what was read and assumed.
-fn with_basis(text: Text, basics: &Basics) -> Text {
+fn with_basis(text: Text, basics: &Basics, input: &FurtherInput) -> Text {
     text.heading("What was read")
-        .table(&input_table(basics))
+        .table(&further_input_table(basics, input))
         .heading("What this assumes")
         .list(&basics.assumptions)
 }

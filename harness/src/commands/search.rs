@@ -171,7 +171,7 @@ fn text(result: &Search) -> Text {
         .paragraph(&format!("{FETCHED} {}{some}", effort(result)))
         .heading(BLOCK_HEADING)
         .table(&block_table(result));
-    with_basis(text, &result.basics)
+    with_basis(text, &result.basics, &result.input)
 }
 
 fn page(result: &Search) -> Page {
@@ -182,7 +182,7 @@ fn page(result: &Search) -> Page {
         &result.basics,
     );
     if result.basics.input.replayed.gets == 0 {
-        return page.basis(&result.basics);
+        return page.further_basis(&result.basics, &result.input);
     }
     let chart = |title: &str, y: Axis, value: fn(&Evaluation) -> f64| {
         let point = |it: &Evaluation| Point {
@@ -217,5 +217,5 @@ fn page(result: &Search) -> Page {
         .table(&table(&result.frontier))
         .section(BLOCK_HEADING)
         .table(&block_table(result))
-        .basis(&result.basics)
+        .further_basis(&result.basics, &result.input)
 }

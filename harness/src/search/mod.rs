@@ -116,7 +116,7 @@ pub(crate) fn run(settings: &Settings, log: &Log, progress: &[AtomicU64; 2]) -> 
     };
     Ok(Search {
         basics: basics(&bench, coarsest, &tapes),
-        input: bench.bill.input(),
+        input: bench.bill.input().with(&log.reading),
         server_usd: settings.server_monthly_usd(),
         configurations: configs.len(),
         exhaustive: budget == configs.len(),
@@ -166,14 +166,20 @@ fn tape(settings: &Settings, log: &Log, block_size: BlockSize) -> Result<Tape> {
     Tape::record(log, own.shape())
 }
 
-/// A tape for each block size. `--block-size` alone fixes it.
-fn record(settings: &Settings, log: &Log) -> Result<BTreeMap<Option<u64>, Tape>> {
+/// The block sizes to try. `--block-size` alone fixes it.
+fn block_sizes(settings: &Settings) -> &[BlockSize] {
     let fixed = settings.is_set("block_size") && !settings.is_set("block_sizes");
-    let tape = |&block_size: &BlockSize| Ok((block_size.0, tape(settings, log, block_size)?));
     if fixed { std::slice::from_ref(&settings.block_size) } else { &settings.block_sizes }
-        .par_iter()
-        .map(tape)
-        .collect()
+}
+
+/// A tape for each block size, but for those of which one request is too many, if any other is left.
+fn record(settings: &Settings, log: &Log) -> Result<BTreeMap<Option<u64>, Tape>> {
+    let (mut sizes, mut longest) = (block_sizes(settings).to_vec(), 0);
+    log.for_each(|request| longest = request.length.max(longest))?;
+    if sizes.iter().any(|size| size.can_replay(longest)) {
+        sizes.retain(|size| size.can_replay(longest));
+    }
+    sizes.par_iter().map(|&size| Ok((size.0, tape(settings, log, size)?))).collect()
 }
 
 /// What the simulations share, and how no cache does: clients fetch exactly their bytes, and a long
@@ -218,8 +224,7 @@ fn bench<'a>(
 }
 
 fn basics(bench: &Bench<'_>, coarsest: &Tape, tapes: &BTreeMap<Option<u64>, Tape>) -> Basics {
-    let mut basics =
-        cachefit_coordinator::basics(bench.settings, coarsest.input.clone(), coarsest.sample);
+    let mut basics = coarsest.basics(bench.settings);
     basics.block_size_bytes =
         tapes.keys().copied().max_by_key(|block| block.unwrap_or(u64::MAX)).flatten();
     basics.assumptions[0] = "Every cache starts empty, fetches whole blocks, and is paid for at its full size; garbage from packing is left out.".to_owned();
@@ -237,6 +242,11 @@ fn basics(bench: &Bench<'_>, coarsest: &Tape, tapes: &BTreeMap<Option<u64>, Tape
         cachefit_coordinator::price_assumption(bench.settings),
     ]);
     basics.warnings.extend(bench.bill.warnings());
+    for size in block_sizes(bench.settings).iter().filter(|size| !tapes.contains_key(&size.0)) {
+        basics.warnings.push(format!(
+            "Blocks of {size} were not tried: one request in the log would be more than the limit of 2^24 of them."
+        ));
+    }
     if coarsest.period_ms().1 - coarsest.period_ms().0 < DAY_SECONDS * 1000 {
         basics.warnings.push("The log is shorter than a day, so first fetches weigh more than they would in a running cache.".to_owned());
     }

@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
 
-use crate::record::{Fields, Names};
+use crate::names::{Fields, Names};
 
 /// Patterns to keep and patterns to leave out. No `include` keeps everything; `exclude` wins.
 #[derive(Clone, Debug, PartialEq)]
@@ -52,8 +52,8 @@ pub struct Filters {
 }
 
 impl Filters {
-    /// A field that a filter needs and the log lacks: such a filter would silently do nothing.
-    pub(crate) fn missing_field(&self, has: Fields) -> Option<&'static str> {
+    /// Refuses a filter on a field that the log lacks, which would silently do nothing.
+    pub(crate) fn check(&self, has: Fields) -> Result<(), String> {
         let needs = [
             (self.buckets.is_set() && !has.bucket, "bucket"),
             (self.prefixes.is_set() && !has.key, "key"),
@@ -61,7 +61,12 @@ impl Filters {
             (self.user_agents.is_set() && !has.user_agent, "user agent"),
             (self.networks.is_set() && !has.address, "client address"),
         ];
-        needs.into_iter().find(|need| need.0).map(|need| need.1)
+        match needs.into_iter().find(|need| need.0) {
+            Some((_, field)) => {
+                Err(format!("a filter needs the {field}, which this log does not have"))
+            }
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn needs_user_agent(&self) -> bool {
@@ -71,15 +76,15 @@ impl Filters {
     pub(crate) fn keeps_object(&self, time_us: u64, names: &Names<'_>) -> bool {
         self.from_us.is_none_or(|from| time_us >= from)
             && self.until_us.is_none_or(|until| time_us < until)
-            && self.buckets.keeps(|bucket| bucket.as_bytes() == names.bucket)
-            && self.prefixes.keeps(|prefix| names.key.starts_with(prefix.as_bytes()))
+            && self.buckets.keeps(|bucket| names.is_in(bucket))
+            && self.prefixes.keeps(|prefix| names.has_prefix(prefix))
     }
 
     pub(crate) fn keeps_client(&self, names: &Names<'_>) -> bool {
         let contains = |text: &[u8], part: &String, same: fn(&[u8], &[u8]) -> bool| {
             text.windows(part.len().max(1)).any(|window| same(window, part.as_bytes()))
         };
-        let address = if self.networks.is_set() { address(names.address) } else { None };
+        let address = if self.networks.is_set() { address(names.first_address()) } else { None };
         self.requesters.keeps(|part| contains(names.requester, part, |a, b| a == b))
             && self
                 .user_agents

@@ -2,6 +2,8 @@
 
 use crate::options::DecimalMark;
 use crate::record::Skip;
+use crate::role::Role;
+use crate::text::{is_null, utf8};
 
 /// Nothing but digits.
 #[inline]
@@ -36,10 +38,7 @@ impl DecimalMark {
 
 /// The number without spaces, apostrophes or underscores between its thousands.
 fn ungrouped(text: &[u8]) -> Option<String> {
-    let text = match std::str::from_utf8(text) {
-        Ok(text) => text.to_owned(),
-        Err(_) => text.iter().map(|&byte| char::from(byte)).collect(),
-    };
+    let text = utf8(text);
     let spaced = |it: char| matches!(it, ' ' | '\u{a0}' | '\u{202f}' | '\'' | '\u{2019}' | '_');
     let mut groups = text.trim_start_matches('+').split(spaced);
     let mut joined = groups.next()?.to_owned();
@@ -88,7 +87,7 @@ pub(crate) fn plain(text: &[u8], mark: DecimalMark) -> Option<String> {
 pub(crate) fn byte_count(
     text: &[u8],
     mark: Option<DecimalMark>,
-    column: &str,
+    column: Role,
 ) -> Result<Option<u64>, Skip> {
     match digits_or_dash(text) {
         Some(count) => Ok(count),
@@ -96,11 +95,8 @@ pub(crate) fn byte_count(
     }
 }
 
-fn spelt_out(text: &[u8], mark: Option<DecimalMark>, column: &str) -> Result<Option<u64>, Skip> {
-    if [&b"null"[..], b"none", b"na", b"n/a", b"nan", b"\\n"]
-        .iter()
-        .any(|it| text.eq_ignore_ascii_case(it))
-    {
+fn spelt_out(text: &[u8], mark: Option<DecimalMark>, column: Role) -> Result<Option<u64>, Skip> {
+    if is_null(text) {
         return Ok(None);
     }
     let value = |mark| {
@@ -143,25 +139,25 @@ mod tests {
             "1.024E+03",
             "1,024.00",
         ] {
-            assert_eq!(byte_count(text.as_bytes(), None, "size"), Ok(Some(1024)), "{text}");
+            assert_eq!(byte_count(text.as_bytes(), None, Role::Size), Ok(Some(1024)), "{text}");
         }
-        assert_eq!(byte_count(b"1.000.000", None, "size"), Ok(Some(1_000_000)));
+        assert_eq!(byte_count(b"1.000.000", None, Role::Size), Ok(Some(1_000_000)));
     }
 
     #[test]
     fn a_size_that_could_be_two_things_is_never_guessed() {
         assert!(
-            matches!(byte_count(b"5.000", None, "size"), Err(Skip::Fatal(why)) if why.contains("--decimal-mark"))
+            matches!(byte_count(b"5.000", None, Role::Size), Err(Skip::Fatal(why)) if why.contains("--decimal-mark"))
         );
-        assert_eq!(byte_count(b"5.000", Some(DecimalMark::Point), "size"), Ok(Some(5)));
-        assert_eq!(byte_count(b"5.000", Some(DecimalMark::Comma), "size"), Ok(Some(5000)));
+        assert_eq!(byte_count(b"5.000", Some(DecimalMark::Point), Role::Size), Ok(Some(5)));
+        assert_eq!(byte_count(b"5.000", Some(DecimalMark::Comma), Role::Size), Ok(Some(5000)));
     }
 
     #[test]
     fn other_text_is_malformed() {
         for text in ["-5", "1.5", "12 34", "inf", "ten", "1,2,3", "1e999"] {
             assert!(
-                matches!(byte_count(text.as_bytes(), None, "size"), Err(Skip::Malformed(_))),
+                matches!(byte_count(text.as_bytes(), None, Role::Size), Err(Skip::Malformed(_))),
                 "{text}"
             );
         }

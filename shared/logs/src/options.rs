@@ -3,7 +3,7 @@
 use cachefit_model::named_enum;
 
 use crate::filter::Filters;
-use crate::formats::table::ColumnMap;
+use crate::role::ColumnMap;
 
 named_enum! {
     /// A log format.
@@ -20,7 +20,7 @@ named_enum! {
         AzureAnalytics = "azure-analytics",
         /// Azure Monitor resource logs.
         AzureJson = "azure-json",
-        /// Common and Combined Log Format.
+        /// Common and Combined Log Format, and Squid's own.
         Clf = "clf",
         /// IBM's object-store traces.
         Ibm = "ibm",
@@ -34,6 +34,13 @@ named_enum! {
         JsonLines = "jsonl",
         /// A Parquet table.
         Parquet = "parquet",
+    }
+}
+
+impl Format {
+    /// Whether it says how records are laid out, and not whose they are.
+    pub(crate) fn is_container(self) -> bool {
+        matches!(self, Self::Csv | Self::Tsv | Self::JsonLines | Self::Parquet)
     }
 }
 

@@ -6,13 +6,16 @@ use rayon::iter::{ParallelBridge, ParallelIterator};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::account::Account;
-use crate::error::{Cause, LogError};
-use crate::formats::{self, Parser};
-use crate::input::chunks::{Chunk, Chunks};
-use crate::input::{self, Source};
+use crate::chunks::{Chunk, Chunks};
+use crate::companions;
+use crate::containers::oracle_general::OracleGeneral;
+use crate::containers::{self, About, Parser, Place};
+use crate::error::{Cause, LogError, Refusal, Stop};
+use crate::input::{self, Source, Stream};
 use crate::options::{Format, ReadOptions};
 use crate::order::run::{Run, Spool};
-use crate::record::{Fields, Sink};
+use crate::reading::Reading;
+use crate::record::Sink;
 
 /// What a source holds.
 #[derive(Default)]
@@ -23,10 +26,21 @@ pub struct Parsed {
     pub account: Account,
 }
 
+/// All that reading a source gives.
+#[doc(hidden)]
+#[derive(Default)]
+pub struct Whole {
+    pub parsed: Parsed,
+    pub reading: Reading,
+    /// Of its whole content, once that is decompressed and decoded.
+    pub digest: u64,
+}
+
 /// What one chunk holds.
-pub(crate) struct Piece {
+struct Piece {
     run: Option<Run>,
     account: Account,
+    reading: Reading,
     lines: u64,
     fatal: Option<(u64, String)>,
     /// Of its content.
@@ -34,10 +48,11 @@ pub(crate) struct Piece {
 }
 
 impl Piece {
-    pub fn new(mut sink: Sink<'_>, spool: &Spool, digest: u64) -> Result<Self, Cause> {
+    fn new(mut sink: Sink<'_>, spool: &Spool, digest: u64) -> Result<Self, Cause> {
         let account = sink.take_account();
         let run = spool.keep_with_clues(&mut sink.requests, sink.clues).map_err(Cause::Io)?;
-        Ok(Self { run, account, lines: sink.line, fatal: sink.fatal, digest })
+        let Sink { reading, line, fatal, .. } = sink;
+        Ok(Self { run, account, reading, lines: line, fatal, digest })
     }
 }
 
@@ -48,36 +63,49 @@ pub fn read(
     spool: &Spool,
     known_bytes: u64,
 ) -> Result<Parsed, LogError> {
-    read_with_digest(source, options, spool, known_bytes).map(|(parsed, _)| parsed)
+    let whole = read_whole(source, options, spool, known_bytes);
+    whole.map(|whole| whole.parsed).map_err(|refusal| refusal.error)
 }
 
-/// The same, with a digest of its whole content once that is decompressed and decoded.
+/// The same, with how it was read.
 #[doc(hidden)]
-pub fn read_with_digest(
+pub fn read_whole(
     source: &dyn Source,
     options: &ReadOptions,
     spool: &Spool,
     known_bytes: u64,
-) -> Result<(Parsed, u64), LogError> {
+) -> Result<Whole, Refusal> {
     let read = || {
-        let (format, pieces) = pieces(source, options, spool, known_bytes)?;
-        // Where chunks end depends on the content alone.
-        let chain =
-            |digest: u64, piece: &Piece| xxh3_64_with_seed(&piece.digest.to_le_bytes(), digest);
-        let digest = pieces.iter().fold(0, chain);
-        let parsed = join(source.name(), format, pieces)?;
-        Ok((if known_bytes == 0 { check_usable(parsed)? } else { parsed }, digest))
+        let (about, pieces) = pieces(source, options, spool, known_bytes)?;
+        let whole = join(source.name(), about, pieces)?;
+        if known_bytes == 0 {
+            check_usable(&whole.parsed.account)?;
+        }
+        Ok(whole)
     };
-    read().map_err(|cause| LogError { name: source.name().to_owned(), cause })
+    read().map_err(|stop| match (stop, companions::by_name(source.name())) {
+        (stop @ Stop::Cause(Cause::Io(_)), _) | (stop, None) => stop.of_source(source.name()),
+        (_, Some(what)) => Stop::Companion(what).of_source(source.name()),
+    })
 }
 
-pub(crate) fn check_filters(options: &ReadOptions, fields: Fields) -> Result<(), Cause> {
-    match options.filters.missing_field(fields) {
-        Some(field) => Err(Cause::Unreadable(format!(
-            "a filter needs the {field}, which this log does not have"
-        ))),
-        None => Ok(()),
-    }
+#[cfg(all(feature = "parquet", panic = "unwind"))]
+fn parquet_pieces(
+    stream: Stream<'_>,
+    options: &ReadOptions,
+    spool: &Spool,
+) -> Result<(About, Vec<Piece>), Stop> {
+    let mut pieces = Vec::new();
+    let mut keep = |sink, digest| Piece::new(sink, spool, digest).map(|piece| pieces.push(piece));
+    Ok((containers::parquet::read(stream, options, &mut keep)?, pieces))
+}
+
+/// The Parquet library panics on some damaged files. Where a panic aborts, as in the deployed
+/// functions, one such file would stop every run.
+#[cfg(not(all(feature = "parquet", panic = "unwind")))]
+fn parquet_pieces(_: Stream<'_>, _: &ReadOptions, _: &Spool) -> Result<(About, Vec<Piece>), Stop> {
+    let why = "Parquet is read only by the cachefit command, not by the deployed functions";
+    Err(Stop::Unsettled(why.to_owned()))
 }
 
 fn pieces(
@@ -85,17 +113,21 @@ fn pieces(
     options: &ReadOptions,
     spool: &Spool,
     known_bytes: u64,
-) -> Result<(Format, Vec<Piece>), Cause> {
+) -> Result<(About, Vec<Piece>), Stop> {
     let (binary, stream) = input::open(source, options)?;
     if binary == Some(Format::Parquet) {
-        return Ok((Format::Parquet, formats::table::read_parquet(stream, options, spool)?));
+        return parquet_pieces(stream, options, spool);
     }
     let mut chunks = Chunks::new(stream)?;
-    let (format, parser) = match binary {
-        Some(format) => formats::choose(Some(format), &[], options)?,
-        None => formats::choose(options.format, chunks.head()?, options)?,
+    let parser = match binary {
+        Some(_) => Box::new(OracleGeneral),
+        None => match companions::by_content(chunks.head()?) {
+            Some(what) => return Err(Stop::Companion(what)),
+            None => containers::choose(chunks.head()?, options)?,
+        },
     };
-    check_filters(options, parser.fields())?;
+    let about = parser.about();
+    options.filters.check(about.fields).map_err(Stop::Unsettled)?;
     let stop = AtomicBool::new(false);
     let next = || {
         let chunk = if stop.load(Relaxed) { None } else { chunks.next(&*parser).transpose() };
@@ -115,7 +147,7 @@ fn pieces(
     };
     let mut pieces: Vec<_> = std::iter::from_fn(next).enumerate().par_bridge().map(parse).collect();
     pieces.sort_unstable_by_key(|piece| piece.0);
-    Ok((format, pieces.into_iter().map(|piece| piece.1).collect::<Result<_, _>>()?))
+    Ok((about, pieces.into_iter().map(|piece| piece.1).collect::<Result<_, Cause>>()?))
 }
 
 fn parse_chunk<'a>(
@@ -128,34 +160,43 @@ fn parse_chunk<'a>(
     let known = known_bytes.saturating_sub(chunk.offset).min(chunk.bytes.len() as u64) as usize;
     let (start, lines) = parser.first_boundary(&chunk.bytes, known);
     sink.line = lines;
-    parser.parse(&chunk.bytes[start..], chunk.offset == 0, &mut sink);
+    let header = parser.last_header(&chunk.bytes[..start]).or(chunk.header.as_deref());
+    let place = Place { is_first_chunk: chunk.offset == 0, header };
+    parser.parse(&chunk.bytes[start..], place, &mut sink);
     sink
 }
 
-fn join(name: &str, format: Format, pieces: Vec<Piece>) -> Result<Parsed, Cause> {
-    let account = Account { files: 1, formats: [format].into(), ..Account::default() };
-    let (mut parsed, mut lines_before) = (Parsed { runs: Vec::new(), account }, 0);
+fn join(
+    name: &str,
+    About { formats, reading, .. }: About,
+    pieces: Vec<Piece>,
+) -> Result<Whole, Stop> {
+    let account = Account { files: 1, formats, ..Account::default() };
+    let mut whole = Whole { parsed: Parsed { runs: Vec::new(), account }, reading, digest: 0 };
+    let mut lines_before = 0;
     for mut piece in pieces {
         if let Some((line, cause)) = piece.fatal {
-            return Err(Cause::Unreadable(format!("line {}: {cause}", lines_before + line)));
+            return Err(Stop::Unsettled(format!("line {}: {cause}", lines_before + line)));
         }
         for bad in &mut piece.account.malformed_examples {
             (bad.file, bad.line) = (name.to_owned(), lines_before + bad.line);
         }
         lines_before += piece.lines;
-        parsed.account.add(piece.account);
-        parsed.runs.extend(piece.run);
+        // Where chunks end depends on the content alone.
+        whole.digest = xxh3_64_with_seed(&piece.digest.to_le_bytes(), whole.digest);
+        whole.reading.add(piece.reading);
+        whole.parsed.account.add(piece.account);
+        whole.parsed.runs.extend(piece.run);
     }
-    Ok(parsed)
+    Ok(whole)
 }
 
 /// A log of nothing but failed requests is a log. One of nothing but bad lines is not.
-fn check_usable(parsed: Parsed) -> Result<Parsed, Cause> {
-    let account = &parsed.account;
+fn check_usable(account: &Account) -> Result<(), Cause> {
     let filler: u64 =
         ["blank", "header"].iter().filter_map(|reason| account.ignored_lines.get(*reason)).sum();
     match account.malformed_examples.first() {
-        _ if account.lines > filler + account.malformed_lines => Ok(parsed),
+        _ if account.lines > filler + account.malformed_lines => Ok(()),
         Some(bad) => {
             Err(Cause::Unreadable(format!("no usable line; line {}: {}", bad.line, bad.cause)))
         }

@@ -4,13 +4,18 @@ use std::borrow::Cow;
 
 use cachefit_model::blocks::{BlockSize, MAX_BLOCKS};
 use cachefit_model::placing::{Clue, Hint};
-use cachefit_model::request::{MAX_OBJECT_BYTES, Op, Request, object_hash};
+use cachefit_model::request::{MAX_OBJECT_BYTES, Op, Request};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::account::{Account, BadLine, EXAMPLES};
 use crate::filter::Filters;
-use crate::input::MAX_LINE_BYTES;
+use crate::names::Names;
 use crate::options::ReadOptions;
+use crate::reading::Reading;
+use crate::text::{lines, without_bom};
+
+pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
+pub(crate) const TOO_LONG: &str = "a line is longer than the limit of 1 MiB";
 
 /// Why a well-formed line does not concern a cache.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,9 +28,11 @@ pub(crate) enum Reason {
     Failed,
     MultipartPart,
     OtherOperation,
+    /// The delete of a version or a snapshot, which leaves the object as it is.
+    OldVersion,
 }
 
-const REASONS: [&str; 8] = [
+const REASONS: [&str; 9] = [
     "blank",
     "header",
     "head",
@@ -34,6 +41,7 @@ const REASONS: [&str; 8] = [
     "failed",
     "multipart_part",
     "other_operation",
+    "old_version",
 ];
 
 /// Why a line gives no request.
@@ -54,16 +62,6 @@ impl From<&'static str> for Skip {
 impl From<Reason> for Skip {
     fn from(reason: Reason) -> Self {
         Self::Ignored(reason)
-    }
-}
-
-/// Lets only successes through.
-pub(crate) fn check_status(status: u64) -> Result<(), Skip> {
-    match status {
-        200..300 => Ok(()),
-        304 => Err(Reason::NotModified.into()),
-        300..400 => Err(Reason::Redirect.into()),
-        _ => Err(Reason::Failed.into()),
     }
 }
 
@@ -116,48 +114,6 @@ impl Action {
     }
 }
 
-/// The text of a request. It is hashed or matched at once and kept nowhere.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Names<'a> {
-    pub bucket: &'a [u8],
-    pub key: &'a [u8],
-    pub requester: &'a [u8],
-    pub user_agent: &'a [u8],
-    pub address: &'a [u8],
-    /// Text that is the same in each delivery of this record and in no other record, if any.
-    pub identity: &'a [u8],
-}
-
-impl Names<'_> {
-    /// Tells the readers of one object apart. It differs from object to object, and is too short
-    /// to lead back to an address.
-    fn client(&self, object: u64) -> u16 {
-        // Azure logs the port, which differs between the connections of one download.
-        let host = match memchr::memrchr(b':', self.address).map(|at| &self.address[..at]) {
-            Some(host) if host.ends_with(b"]") || !host.contains(&b':') => host,
-            _ => self.address,
-        };
-        xxh3_64_with_seed(host, xxh3_64_with_seed(self.requester, object)) as u16
-    }
-}
-
-/// Which of the [`Names`] a log has.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Fields {
-    pub bucket: bool,
-    pub key: bool,
-    pub requester: bool,
-    pub user_agent: bool,
-    pub address: bool,
-}
-
-impl Fields {
-    pub const ALL: Self =
-        Self { bucket: true, key: true, requester: true, user_agent: true, address: true };
-    pub const NONE: Self =
-        Self { bucket: false, key: false, requester: false, user_agent: false, address: false };
-}
-
 /// Collects what one chunk of a source holds. Line numbers count from the chunk's start.
 pub(crate) struct Sink<'a> {
     options: &'a ReadOptions,
@@ -170,6 +126,8 @@ pub(crate) struct Sink<'a> {
     /// Lines so far, counting each of a record that spans several.
     pub line: u64,
     pub fatal: Option<(u64, String)>,
+    /// Of the headers within the chunk.
+    pub reading: Reading,
 }
 
 impl<'a> Sink<'a> {
@@ -183,6 +141,7 @@ impl<'a> Sink<'a> {
             ignored: Default::default(),
             line: 0,
             fatal: None,
+            reading: Reading::default(),
         }
     }
 
@@ -230,9 +189,8 @@ impl<'a> Sink<'a> {
         if size.unwrap_or(0).max(offset).max(length) > MAX_OBJECT_BYTES {
             return Err("a size or offset is over the limit of 256 TiB".into());
         }
-        let origin =
-            self.options.origins.iter().find(|(bucket, _)| bucket.as_bytes() == names.bucket);
-        let object = object_hash(names.bucket, names.key);
+        let origin = self.options.origins.iter().find(|(bucket, _)| names.is_in(bucket));
+        let object = names.object();
         let request = Request {
             time_us,
             object,
@@ -240,7 +198,7 @@ impl<'a> Sink<'a> {
             offset,
             length,
             identity: match names.identity {
-                [] | b"-" => 0,
+                [] => 0,
                 _ if hint == Hint::SizeOnly => 0,
                 text => xxh3_64_with_seed(text, object ^ op as u64) | 1,
             },
@@ -252,7 +210,7 @@ impl<'a> Sink<'a> {
         let has_clue = op == Op::GetAnywhere || hint != Hint::None;
         let too_many = |size: BlockSize| size.count(&request) + u64::from(has_clue) > MAX_BLOCKS;
         if self.options.block_size.is_some_and(too_many) {
-            return Err("the request covers more than the limit of 2^24 blocks".into());
+            return Err("the request covers more than the limit of 2^24 blocks; if its size is right, raise --block-size".into());
         }
         if has_clue {
             self.clues.resize(self.requests.len(), Clue::default());
@@ -260,6 +218,23 @@ impl<'a> Sink<'a> {
         }
         self.requests.push(request);
         if hint == Hint::SizeOnly { Err(Reason::Head.into()) } else { Ok(()) }
+    }
+
+    /// Takes requests that share the current line. Each counts as a record of its own.
+    pub fn requests_of_batch<'n>(
+        &mut self,
+        time_us: u64,
+        batch: impl IntoIterator<Item = (Action, Names<'n>)>,
+    ) -> Result<(), Skip> {
+        let mut batch = batch.into_iter();
+        let (action, names) = batch.next().ok_or(Reason::OtherOperation)?;
+        for (action, names) in batch {
+            self.account.lines += 1;
+            if let Err(skip) = self.request(time_us, action, &names) {
+                self.skip(skip);
+            }
+        }
+        self.request(time_us, action, &names)
     }
 
     /// Accounts for one line, or record, by how its parsing ended.
@@ -301,8 +276,8 @@ impl<'a> Sink<'a> {
     ) {
         for line in lines(chunk) {
             let outcome = match without_bom(line).trim_ascii() {
+                _ if line.len() > MAX_LINE_BYTES => Err(TOO_LONG.into()),
                 [] => Err(Reason::Blank.into()),
-                line if line.len() > MAX_LINE_BYTES => Err(too_long()),
                 line => parse(line, self),
             };
             self.end_line(outcome);
@@ -318,42 +293,4 @@ impl<'a> Sink<'a> {
             ..std::mem::take(&mut self.account)
         }
     }
-}
-
-pub(crate) const TOO_LONG: &str = "a line is longer than the limit of 1 MiB";
-
-pub(crate) fn too_long() -> Skip {
-    Skip::Fatal(TOO_LONG.to_owned())
-}
-
-/// Files joined with `cat` have byte-order marks in the middle.
-#[inline]
-pub(crate) fn without_bom(line: &[u8]) -> &[u8] {
-    line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line)
-}
-
-/// The lines of `text`, without their line feeds.
-#[inline]
-pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let unterminated = text.last().is_some_and(|&last| last != b'\n').then_some(text.len());
-    let mut start = 0;
-    memchr::memchr_iter(b'\n', text)
-        .chain(unterminated)
-        .map(move |end| &text[std::mem::replace(&mut start, end + 1)..end])
-}
-
-/// `text` with `%XX` decoded. S3 and CloudFront sometimes encode twice, so this decodes twice.
-#[inline]
-pub(crate) fn url_decoded(text: &[u8]) -> Cow<'_, [u8]> {
-    if memchr::memchr(b'%', text).is_none() {
-        return text.into();
-    }
-    let once: Vec<u8> = percent_encoding::percent_decode(text).collect();
-    percent_encoding::percent_decode(&once).collect::<Vec<u8>>().into()
-}
-
-/// The text before and after the first `separator`.
-#[inline]
-pub(crate) fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
-    memchr::memchr(separator, text).map(|at| (&text[..at], &text[at + 1..]))
 }

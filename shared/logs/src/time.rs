@@ -7,7 +7,8 @@ use jiff::tz::Offset;
 
 use crate::number::{digits, mark_shown, plain};
 use crate::options::{DateOrder, DecimalMark, TimeUnit};
-use crate::record::{Skip, split_once};
+use crate::record::Skip;
+use crate::text::split_once;
 
 /// The end of the year 9998.
 const MAX_TIME_US: u64 = 253_370_764_800 * MICROS;
@@ -43,7 +44,7 @@ fn micros(time: DateTime, offset: Offset) -> Option<u64> {
 }
 
 /// RFC 3339 and its close relatives.
-pub(crate) fn iso(text: &[u8]) -> Result<u64, Skip> {
+fn iso(text: &[u8]) -> Result<u64, Skip> {
     static PARSER: DateTimeParser = DateTimeParser::new();
     let text = text.strip_suffix(b" UTC").or_else(|| text.strip_suffix(b" GMT")).unwrap_or(text);
     let time = PARSER.parse_pieces(text).ok().and_then(|pieces| {
@@ -55,7 +56,7 @@ pub(crate) fn iso(text: &[u8]) -> Result<u64, Skip> {
 
 /// `05/Jan/2026:10:00:01 +0000`, as web servers and S3 write it.
 #[inline]
-pub(crate) fn common_log(text: &[u8]) -> Result<u64, Skip> {
+fn common_log(text: &[u8]) -> Result<u64, Skip> {
     let parse = || {
         let text: &[u8; 26] = text.try_into().ok()?;
         let two = |at: usize| digits(&text[at..at + 2]).map(|value| value as i8);
@@ -119,9 +120,78 @@ pub(crate) fn order_shown(text: &[u8]) -> Option<DateOrder> {
     }
 }
 
+/// Whether `text` is a time of day alone.
+pub(crate) fn is_clock(text: &[u8]) -> bool {
+    matches!(text, [_, b':', ..] | [_, _, b':', ..])
+}
+
+/// The year, month and day of a date whose month is a word, and its clock with any zone:
+/// `13 Jan 2026 01:00:00`, `Jan 13, 2026 @ 1:00 AM` or `Tue Jan 13 01:00:00 UTC 2026`.
+fn with_month_name(text: &str) -> Option<([u64; 3], String)> {
+    let clock_at = text.find(':').map_or(text.len(), |colon| {
+        // In `13/Jan/2026:01:00:00` the first colon ends the date.
+        let hour = text[..colon].bytes().rev().take_while(u8::is_ascii_digit).count();
+        if hour > 2 { colon + 1 } else { colon - hour }
+    });
+    let (date, mut clock) = text.split_at(clock_at);
+    let words = || date.split(|it: char| !it.is_ascii_alphanumeric()).map(str::as_bytes);
+    let month = words().find_map(|word| {
+        MONTHS
+            .iter()
+            .position(|name| word.get(..3).is_some_and(|it| it.eq_ignore_ascii_case(*name)))
+    })?;
+    let mut numbers: Vec<_> = words().filter_map(digits).collect();
+    if numbers.len() == 1 {
+        let (rest, year) = clock.rsplit_once(' ')?;
+        numbers.push(digits(year.as_bytes()).filter(|&year| year >= 1970)?);
+        clock = rest;
+    }
+    let [day, year] = numbers.try_into().ok()?;
+    let (day, year) = if day > 31 { (year, day) } else { (day, year) };
+    Some(([full_year(year), month as u64 + 1, day], clock.to_owned()))
+}
+
+fn full_year(year: u64) -> u64 {
+    match year {
+        0..70 => year + 2000,
+        70..100 => year + 1900,
+        _ => year,
+    }
+}
+
 impl TimeStyle {
+    /// `time`, which is on `date` if it is only a clock.
+    #[inline(always)]
+    pub fn on_day(self, date: &[u8], time: &[u8]) -> Result<u64, Skip> {
+        if date.is_empty() { self.parse(time) } else { self.combined(date, time) }
+    }
+
+    fn combined(self, date: &[u8], time: &[u8]) -> Result<u64, Skip> {
+        if is_clock(time) {
+            let is_compact = date.len() == 8 && digits(date).is_some();
+            let day_us = if is_compact { iso(date) } else { self.parse(date) }?;
+            let clock_us = Self::default().calendar([1970, 1, 2], b'-', time)?;
+            // A date may have been given a clock of its own.
+            let midnight_us = day_us - day_us % (DAY_SECONDS * MICROS);
+            return Ok((midnight_us + clock_us)
+                .checked_sub(DAY_SECONDS * MICROS)
+                .ok_or(NOT_A_TIME)?);
+        }
+        match time {
+            [b'0'] | [b'0', b'.' | b',', ..] if self.unit == Some(TimeUnit::SpreadsheetDays) => {
+                self.parse(&[date, &time[1..]].concat())
+            }
+            _ => self.parse(time),
+        }
+    }
+
     #[inline(always)]
     pub fn parse(self, text: &[u8]) -> Result<u64, Skip> {
+        if text.get(2) == Some(&b'/')
+            && let Ok(time) = common_log(text)
+        {
+            return Ok(time);
+        }
         if let Some(whole @ ..10_000_000_000) = digits(text) {
             return numeric(whole, &[], self.unit);
         }
@@ -161,12 +231,15 @@ impl TimeStyle {
         {
             return self.decimal(&number, value);
         }
-        let email_style = || jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok();
-        common_log(text.strip_prefix(b"[").and_then(|it| it.strip_suffix(b"]")).unwrap_or(text))
-            .or_else(|_| iso(text))
-            .or_else(|skip| {
-                email_style().and_then(|time| u64::try_from(time.as_microsecond()).ok()).ok_or(skip)
-            })
+        let text = text.strip_prefix(b"[").and_then(|it| it.strip_suffix(b"]")).unwrap_or(text);
+        let email_style = jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok();
+        match email_style.and_then(|time| u64::try_from(time.as_microsecond()).ok()) {
+            Some(time) => Ok(time),
+            None => match with_month_name(&String::from_utf8_lossy(text)) {
+                Some((date, clock)) => self.calendar(date, b'-', clock.as_bytes()),
+                None => iso(text),
+            },
+        }
     }
 
     fn decimal(self, number: &str, value: f64) -> Result<u64, Skip> {
@@ -202,13 +275,7 @@ impl TimeStyle {
                 )));
             }
         };
-        let year = if year < 70 {
-            year + 2000
-        } else if year < 100 {
-            year + 1900
-        } else {
-            year
-        };
+        let year = full_year(year);
         let clock = String::from_utf8_lossy(clock)
             .to_ascii_uppercase()
             .replace(['\u{202f}', '\u{a0}'], " ");
@@ -256,6 +323,13 @@ mod tests {
             "3/14/2026, 2:00:01 PM",
             "[14/Mar/2026:07:00:01 -0700]",
             "Sat, 14 Mar 2026 14:00:01 GMT",
+            "14 Mar 2026 14:00:01",
+            "14-MAR-26 02:00:01 PM",
+            "March 14, 2026, 2:00:01 PM",
+            "Mar 14, 2026 @ 14:00:01.000",
+            "Sat Mar 14 14:00:01 UTC 2026",
+            "14/Mar/2026:15:00:01.000 +0100",
+            "2026-03-14 14:00:01 +0000 UTC",
         ] {
             assert_eq!(parse_time(text), Some(1_773_496_801 * MICROS), "{text}");
         }
@@ -278,7 +352,17 @@ mod tests {
 
     #[test]
     fn what_is_no_time_is_refused() {
-        for text in ["", "-1", "soon", "2026-02-30", "1969-12-31", "NaN", "1e400"] {
+        for text in [
+            "",
+            "-1",
+            "soon",
+            "Mar 14 10:00:00",
+            "marker 1 2:é",
+            "2026-02-30",
+            "1969-12-31",
+            "NaN",
+            "1e400",
+        ] {
             assert_eq!(parse_time(text), None, "{text}");
         }
     }

@@ -46,6 +46,12 @@ impl BlockSize {
         self.split(request).count()
     }
 
+    /// Whether a request of `length` stays within [`MAX_BLOCKS`], wherever it starts.
+    #[doc(hidden)]
+    pub fn can_replay(self, length: u64) -> bool {
+        self.0.is_none_or(|bytes| length / bytes + 2 <= MAX_BLOCKS)
+    }
+
     #[inline]
     pub(crate) fn split(self, request: &Request) -> Blocks {
         let range_end = request.offset + request.length;

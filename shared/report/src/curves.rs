@@ -2,7 +2,7 @@
 
 use cachefit_model::curves::Estimate;
 use cachefit_model::units::{bytes, percent};
-use cachefit_platform::output::WholeCurves;
+use cachefit_platform::output::{FurtherInput, WholeCurves};
 
 use crate::recommendation::{CACHE_SIZE, MISS_RATIO};
 use crate::{Axis, Chart, Page, Point, Series, Stroke, Unit};
@@ -25,6 +25,12 @@ pub fn curves_answer(curves: &WholeCurves) -> String {
 
 /// The page for `curves`.
 pub fn curves_page(curves: &WholeCurves) -> Page {
+    further_curves_page(curves, &FurtherInput::default())
+}
+
+/// The same, with the columns that were chosen.
+#[doc(hidden)]
+pub fn further_curves_page(curves: &WholeCurves, further: &FurtherInput) -> Page {
     let (basics, answer) = (&curves.basics, curves_answer(curves));
     let confidence = match basics.sample.rate {
         1.0 => "Every block was simulated, so the counts are exact.".to_owned(),
@@ -58,5 +64,5 @@ pub fn curves_page(curves: &WholeCurves) -> Page {
             Axis::linear("Fetched", Unit::Bytes),
             |it| (it.miss_bytes as f64, it.miss_bytes_error as f64),
         ))
-        .basis(basics)
+        .further_basis(basics, further)
 }

@@ -15,8 +15,8 @@ mod words;
 pub use axis::{Axis, Unit};
 pub use bars::Bars;
 pub use chart::{Chart, Point, Series, Stroke};
-pub use curves::{curves_answer, curves_page};
-pub use page::{Page, Table, input_table};
+pub use curves::{curves_answer, curves_page, further_curves_page};
+pub use page::{Page, Table, further_input_table, input_table};
 #[doc(hidden)]
 pub use range::{block_size_table, guess_note, range_note};
 pub use recommendation::{

@@ -2,7 +2,7 @@
 
 use cachefit_model::names::Named;
 use cachefit_model::units::{MICROS, bytes, count, percent};
-use cachefit_platform::output::{Basics, Verdict};
+use cachefit_platform::output::{Basics, FurtherInput, Verdict};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::axis::Unit;
@@ -49,7 +49,13 @@ impl Table {
 }
 
 /// What was read, and where every line went.
-pub fn input_table(Basics { input, sample, .. }: &Basics) -> Table {
+pub fn input_table(basics: &Basics) -> Table {
+    further_input_table(basics, &FurtherInput::default())
+}
+
+/// The same, with the columns that were chosen.
+#[doc(hidden)]
+pub fn further_input_table(Basics { input, sample, .. }: &Basics, further: &FurtherInput) -> Table {
     let (account, replayed) = (&input.account, &input.replayed);
     let formats: Vec<_> = account.formats.iter().map(ToString::to_string).collect();
     let time = |time_us: u64| Unit::Time.show((time_us / MICROS) as f64);
@@ -70,15 +76,22 @@ pub fn input_table(Basics { input, sample, .. }: &Basics) -> Table {
         .chain(others.map(|(lines, fate)| (lines, fate.to_owned())))
         .filter(|fate| fate.0 > 0);
     let fates: String = fates.map(|(lines, fate)| format!(", {} {fate}", count(lines))).collect();
+    let companions = match further.companion_files {
+        0 => String::new(),
+        files => format!(", beside {} known to hold no requests", count(files)),
+    };
+    let columns: Vec<_> =
+        further.columns.iter().map(|(role, name)| format!("{role}={name}")).collect();
     let rows = [
         (
             "Files",
             format!(
-                "{} ({})",
+                "{} ({}){companions}",
                 count(account.files),
                 if formats.is_empty() { "none".to_owned() } else { formats.join(", ") }
             ),
         ),
+        ("Columns", columns.join(", ")),
         ("Period", period.unwrap_or("no requests".to_owned())),
         ("Lines", format!("{}: {} used{fates}", count(account.lines), count(account.used_lines))),
         (
@@ -108,6 +121,7 @@ pub fn input_table(Basics { input, sample, .. }: &Basics) -> Table {
             ),
         ),
     ];
+    let rows = rows.into_iter().filter(|(_, value)| !value.is_empty());
     Table::new(["", ""], rows.map(|(name, value)| vec![name.to_owned(), value]))
 }
 
@@ -177,10 +191,16 @@ impl Page {
 
     /// Adds what was read, skipped and assumed.
     pub fn basis(self, basics: &Basics) -> Self {
+        self.further_basis(basics, &FurtherInput::default())
+    }
+
+    /// The same, with the columns that were chosen.
+    #[doc(hidden)]
+    pub fn further_basis(self, basics: &Basics, further: &FurtherInput) -> Self {
         let assumptions =
             html! { ul { @for assumption in &basics.assumptions { li { (assumption) } } } };
         self.section("What was read")
-            .table(&input_table(basics))
+            .table(&further_input_table(basics, further))
             .section("What this assumes")
             .with(assumptions)
     }

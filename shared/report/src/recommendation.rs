@@ -152,7 +152,8 @@ pub fn answer_page(answer: &Answer) -> Page {
     let Recommendation { advice, basics, .. } = &answer.recommendation;
     if basics.input.replayed.gets == 0 {
         let check = "Check the log's period and the filters.";
-        return Page::new("recommendation", &advice.summary, check, basics).basis(basics);
+        return Page::new("recommendation", &advice.summary, check, basics)
+            .further_basis(basics, &answer.input);
     }
     let (verdict, rest) = advice.summary.split_at(advice.summary.find(". ").map_or(0, |at| at + 1));
     let page = match verdict {
@@ -251,7 +252,7 @@ fn curves(page: Page, answer: &Answer) -> Page {
         .chart(&by_size(fetched, Axis::linear("Fetched", Unit::Bytes), &advice.curves.bmc))
         .section("The advice over time")
         .chart(&timeline_chart(timeline, advice.prices.dram_node_bytes))
-        .basis(basics)
+        .further_basis(basics, &answer.input)
         .text(&format!(
             "Running this analysis every {window} on AWS costs about {} a month, {basis}: Lambda {}, S3 {} and EFS {}.",
             usd(analysis_cost.total_usd),

@@ -4,7 +4,7 @@ mod file;
 
 use std::sync::atomic::AtomicU64;
 
-use cachefit_logs::{Account, format_time};
+use cachefit_logs::{Account, Reading, format_time};
 use cachefit_model::advisor::{Advisor, Step};
 use cachefit_model::calendar::Calendar;
 use cachefit_model::curves::Grid;
@@ -130,7 +130,12 @@ impl<'a> Analysis<'a> {
     }
 
     /// Asks the optimizer, and puts its advice with what it rests on.
-    pub fn recommend(&self, caller: &Caller, account: &Account) -> Result<Answer> {
+    pub fn recommend(
+        &self,
+        caller: &Caller,
+        account: &Account,
+        reading: &Reading,
+    ) -> Result<Answer> {
         let (evidence, latency) = self.advisor.evidence();
         let sample = self.slicer.sample();
         let request = optimizer::Request {
@@ -154,6 +159,7 @@ impl<'a> Analysis<'a> {
             Input { replayed: self.replayed(), account: account.clone() },
             sample,
         );
+        basics.warnings.splice(..0, reading.warnings());
         notes::on_advice(&mut basics, self.settings, &advice, evidence, &bill);
         basics.warnings.extend(notes::on_placing(placer.forgotten_layouts(), *unplaced_gets));
         let mut answer = Answer::from(Recommendation {
@@ -170,7 +176,8 @@ impl<'a> Analysis<'a> {
             commit: None,
         });
         (answer.saving_range_usd, answer.steady_dram) = (saving_range_usd, steady_dram);
-        (answer.server_usd, answer.input) = (self.settings.server_monthly_usd(), bill.input());
+        (answer.server_usd, answer.input) =
+            (self.settings.server_monthly_usd(), bill.input().with(reading));
         verdict::conclude(&mut answer, &bill);
         Ok(answer)
     }

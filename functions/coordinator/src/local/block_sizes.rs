@@ -1,6 +1,6 @@
 //! Tries smaller blocks when whole blocks fetch much more than clients ask for.
 
-use cachefit_model::blocks::{BlockSize, MAX_BLOCKS};
+use cachefit_model::blocks::BlockSize;
 use cachefit_model::units::MIB;
 use cachefit_platform::Result;
 use cachefit_platform::output::Answer;
@@ -21,7 +21,7 @@ impl Coordinator {
         let in_use = self.settings.block_size.0.unwrap_or(u64::MAX);
         let mut longest = 0;
         log.for_each(|request| longest = request.length.max(longest))?;
-        let can_try = |&size: &u64| size < in_use && longest / size + 2 <= MAX_BLOCKS;
+        let can_try = |&size: &u64| size < in_use && BlockSize(Some(size)).can_replay(longest);
 
         let mut tried = vec![answer.at_its_block_size()];
         let mut least_usd = cheapest_cache_usd(&answer);

@@ -1,9 +1,8 @@
 //! A log, read to its end and ready to be replayed any number of times.
 
-use std::collections::HashSet;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
 
-use cachefit_logs::{Account, Cause, LogError, Parsed, Run, Seen, Spool, TimeSpan, TooLong};
+use cachefit_logs::{Account, Parsed, Reading, Run, Spool, TimeSpan, TooLong};
 use cachefit_model::placing::Placer;
 use cachefit_model::request::Request;
 use cachefit_model::slicer::{Batch, Sample, Shape, Slicer};
@@ -11,33 +10,18 @@ use cachefit_model::totals::Replayed;
 use cachefit_model::units::{DAY_SECONDS, MICROS};
 use cachefit_platform::output::Input;
 use cachefit_platform::{ErrorKind, Result};
-use rayon::prelude::*;
 
-use super::sources::{self, LogFile};
+use super::files::read_files;
 use crate::Coordinator;
 use crate::replay::Stream;
-
-/// Log objects are small and far away, so many are fetched at once.
-const REMOTE_READERS: usize = 32;
-
-/// Calls `read` for each of `objects`, with more threads than cores.
-pub(crate) fn read_remote<T: Sync, R: Send>(
-    objects: &[T],
-    read: impl Fn(&T) -> Result<R> + Sync,
-) -> Result<Vec<R>> {
-    let threads = objects
-        .len()
-        .clamp(rayon::current_num_threads(), REMOTE_READERS.max(rayon::current_num_threads()));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    let pool =
-        pool.map_err(|error| ErrorKind::Unavailable.because("cannot start threads", error))?;
-    pool.install(|| objects.par_iter().with_max_len(1).map(&read).collect())
-}
 
 /// A whole log.
 pub struct Log {
     pub(crate) runs: Vec<Run>,
     pub(crate) account: Account,
+    /// The columns that were chosen.
+    #[doc(hidden)]
+    pub reading: Reading,
     /// The setting of that name.
     whole_reads: bool,
     /// From its first request to just after its last, in microseconds; empty if it has none.
@@ -47,9 +31,9 @@ pub struct Log {
 impl Log {
     /// Reads the files, folders and S3 prefixes at `locations`.
     pub fn read(coordinator: &Coordinator, locations: &[String]) -> Result<Self> {
-        let parsed = read_files(coordinator, locations, None, &Spool::default())?;
+        let (parsed, reading) = read_files(coordinator, locations, None, &Spool::default())?;
         let log = Self::within(TimeSpan::of_whole(&parsed.runs), parsed)?;
-        Ok(Self { whole_reads: coordinator.settings.whole_reads, ..log })
+        Ok(Self { whole_reads: coordinator.settings.whole_reads, reading, ..log })
     }
 
     /// More of a log, of which some was replayed `before` and more may follow.
@@ -68,6 +52,7 @@ impl Log {
         Ok(Self {
             runs,
             account,
+            reading: Reading::default(),
             whole_reads: false,
             times_us: span.map_or(0..0, |span| span.times_us),
         })
@@ -110,69 +95,4 @@ impl Log {
         )?;
         Ok((Input { replayed: slicer.replayed(), account }, slicer.sample()))
     }
-}
-
-/// Reads `locations`. With `seen`, it passes over what earlier runs read, and adds the rest to it.
-pub(super) fn read_files(
-    coordinator: &Coordinator,
-    locations: &[String],
-    mut seen: Option<&mut Seen>,
-    spool: &Spool,
-) -> Result<Parsed> {
-    let [done, total] = &coordinator.progress.read;
-    let files = sources::find(locations, done)?;
-    total.store(
-        files.iter().map(|file| file.bytes).sum::<u64>() * if seen.is_some() { 2 } else { 1 },
-        Relaxed,
-    );
-    let (options, known) = (coordinator.settings.read_options(), seen.as_deref());
-    let attempt = |file: &LogFile<'_>| {
-        let checked = known.map(|known| known.check(file, &options)).transpose()?;
-        let (parsed, digest) = match checked {
-            Some((fingerprint, known_bytes))
-                if known_bytes > 0 && known_bytes == fingerprint.bytes() =>
-            {
-                (Parsed::default(), None)
-            }
-            _ => {
-                let known_bytes = checked.map_or(0, |checked| checked.1);
-                let (parsed, digest) =
-                    cachefit_logs::read_with_digest(file, &options, spool, known_bytes)?;
-                (parsed, Some(digest))
-            }
-        };
-        Ok((parsed, digest, checked.map(|checked| checked.0)))
-    };
-    // A folder may hold a README or a marker file. A file that was named, or is damaged, must be read.
-    let read = |file: &LogFile<'_>| {
-        coordinator.work.backoff().retry(|| match attempt(file) {
-            Err(error @ LogError { cause: Cause::Empty | Cause::Unrecognised(_), .. })
-                if !file.named && !options.strict =>
-            {
-                Ok(Err(error))
-            }
-            outcome => Ok(Ok(outcome?)),
-        })
-    };
-    let outcomes: Vec<_> = match files.iter().any(LogFile::is_remote) {
-        true => read_remote(&files, read)?,
-        false => files.par_iter().map(read).collect::<Result<_>>()?,
-    };
-    if outcomes.iter().all(Result::is_err) {
-        let first = outcomes.into_iter().find_map(Result::err);
-        return Err(first.map_or_else(|| ErrorKind::BadLog.error("no log was named"), Into::into));
-    }
-    let (mut all, mut digests) = (Parsed::default(), HashSet::new());
-    for outcome in outcomes {
-        let (mut parsed, digest, fingerprint) = outcome.unwrap_or_else(|error| {
-            (Parsed { runs: Vec::new(), account: Account::skipped(error.to_string()) }, None, None)
-        });
-        seen.iter_mut().zip(fingerprint).for_each(|(seen, fingerprint)| seen.insert(fingerprint));
-        if digest.is_some_and(|digest| !digests.insert(digest)) {
-            parsed = Parsed { runs: Vec::new(), account: parsed.account.of_a_copy() };
-        }
-        all.runs.extend(parsed.runs);
-        all.account.add(parsed.account);
-    }
-    Ok(all)
 }

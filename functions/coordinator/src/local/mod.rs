@@ -1,6 +1,7 @@
 //! Runs over a log that is read to its end: `cachefit analyze`, with or without stored state.
 
 mod block_sizes;
+mod files;
 mod log;
 mod sources;
 
@@ -24,8 +25,8 @@ use crate::month::MonthlyBill;
 use crate::notes::OverFetch;
 use crate::pending::{self, PendingFile};
 use crate::replay::Stream;
+pub(crate) use files::read_remote;
 pub use log::Log;
-pub(crate) use log::read_remote;
 pub(crate) use sources::open_object;
 
 /// The most windows in one log. Each takes a decision, even if it is idle.
@@ -95,7 +96,7 @@ impl Coordinator {
         };
         analysis.advance(&mut fleet, &to, &mut account, on_step)?;
         fleet.discard()?;
-        let answer = analysis.recommend(&self.caller(), &account)?;
+        let answer = analysis.recommend(&self.caller(), &account, &log.reading)?;
         Ok(Findings { answer, bill: analysis.bill(), over_fetch: analysis.over_fetch() })
     }
 
@@ -146,13 +147,14 @@ fn continue_from(
     let mut next = lineage.current().clone();
     let mut seen: SeenFile =
         next.ledger.as_ref().map(|key| stored::load(work, key)).transpose()?.unwrap_or_default();
-    let fresh = log::read_files(coordinator, locations, Some(&mut seen.0), &spool)?;
+    let (fresh, reading) = files::read_files(coordinator, locations, Some(&mut seen.0), &spool)?;
     let anything_new = fresh.account.files > 0;
     let mut analysis = Analysis::open(settings, work, &next)?;
     let waiting: Vec<_> = std::mem::take(&mut next.pending).into_values().flatten().collect();
     let mut runs = pending::runs_of(work, &waiting, PendingFile::default(), &spool)?;
     runs.extend(fresh.runs);
     next.account.add(fresh.account);
+    next.reading.add(reading);
     let log = Log::after(Parsed { runs, account: next.account }, analysis.replayed())?;
     next.account = log.account.clone();
 
@@ -194,7 +196,7 @@ fn continue_from(
         &mut drop,
     )?;
     fleet.discard()?;
-    let mut answer = analysis.recommend(&coordinator.caller(), &next.account)?;
+    let mut answer = analysis.recommend(&coordinator.caller(), &next.account, &next.reading)?;
     answer.recommendation.basics.warnings.extend(analysis.over_fetch().map(OverFetch::warning));
     if !anything_new {
         return Ok((answer, None));

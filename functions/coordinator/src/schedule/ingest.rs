@@ -3,7 +3,9 @@
 use std::io::{self, Read};
 use std::time::Instant;
 
-use cachefit_logs::{Account, Cause, LogError, ReadOptions, Source, Spool, StoredRun};
+use cachefit_logs::{
+    Account, Blame, Cause, LogError, ReadOptions, Reading, Refusal, Source, Spool, StoredRun, Whole,
+};
 use cachefit_model::units::GIB;
 use cachefit_platform::invoke::FunctionName;
 use cachefit_platform::payloads::coordinator::{Action, ParsedShare, Request};
@@ -32,8 +34,10 @@ pub(super) enum Taken {
     Read(Account, Vec<(u64, StoredRun)>),
     /// The store would not hand it over. A permission can be mended, so it is tried again.
     Refused(String),
-    /// As `Read`, with the digest of its content.
-    Digested(Account, Vec<(u64, StoredRun)>, u64),
+    /// As `Read`, with the digest of its content and how it was read.
+    Digested(Account, Vec<(u64, StoredRun)>, u64, Reading),
+    /// It is known to lie beside logs.
+    Companion,
 }
 
 /// One outcome for each object of a share.
@@ -88,6 +92,19 @@ pub(super) fn shares<'a, 'b>(
     shares
 }
 
+/// What becomes of an object that could not be read. Only a passing failure is an error.
+fn unread(Refusal { error, blame }: Refusal) -> Result<Taken> {
+    match error {
+        _ if blame == Blame::Nobody => Ok(Taken::Companion),
+        LogError { cause: Cause::Empty, .. } => Ok(Taken::Read(Account::default(), Vec::new())),
+        LogError { cause: Cause::Io(_), .. } => match Error::from(error) {
+            error if error.is_transient() => Err(error),
+            error => Ok(Taken::Refused(error.full_message())),
+        },
+        _ => Ok(Taken::Read(Account::skipped(error.to_string()), Vec::new())),
+    }
+}
+
 fn parse(settings: &Settings, logs: &Managed, keys: &[String]) -> Result<Vec<Taken>> {
     // A request that cannot be replayed must not get as far as a pending file.
     let options = ReadOptions {
@@ -97,30 +114,20 @@ fn parse(settings: &Settings, logs: &Managed, keys: &[String]) -> Result<Vec<Tak
     };
     let attempt = |key: &str| {
         let object = Object { logs, key, name: logs.place(key) };
-        let (parsed, digest) = match cachefit_logs::read_with_digest(
-            &object,
-            &options,
-            &Spool::holding(usize::MAX),
-            0,
-        ) {
-            Ok(parsed) => parsed,
-            Err(LogError { cause: Cause::Empty, .. }) => {
-                return Ok(Taken::Read(Account::default(), Vec::new()));
-            }
-            Err(error @ LogError { cause: Cause::Io(_), .. }) => {
-                let error = Error::from(error);
-                return if error.is_transient() {
-                    Err(error)
-                } else {
-                    Ok(Taken::Refused(error.full_message()))
-                };
-            }
-            Err(error) => return Ok(Taken::Read(Account::skipped(error.to_string()), Vec::new())),
+        let outcome = cachefit_logs::read_whole(&object, &options, &Spool::holding(usize::MAX), 0);
+        let Whole { parsed, reading, digest } = match outcome {
+            Ok(whole) => whole,
+            Err(refusal) => return unread(refusal),
         };
         let windows: io::Result<Vec<_>> =
             parsed.runs.iter().map(|run| run.by_window(settings.window.0)).collect();
         let windows = windows.map_err(|error| ErrorKind::BadLog.because(object.name, error))?;
-        Ok(Taken::Digested(parsed.account, windows.into_iter().flatten().collect(), digest))
+        Ok(Taken::Digested(
+            parsed.account,
+            windows.into_iter().flatten().collect(),
+            digest,
+            reading,
+        ))
     };
     read_remote(keys, |key| logs.backoff().retry(|| attempt(key)))
 }

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::AtomicU64;
 
-use cachefit_logs::{Account, Run, Spool};
+use cachefit_logs::{Account, Reading, Run, Spool};
 use cachefit_model::units::{DAY_SECONDS, MICROS, counted};
 use cachefit_platform::function::{now, to_json};
 use cachefit_platform::output::Status;
@@ -97,11 +97,18 @@ impl ScheduledRun<'_> {
         (objects, *waiting) = waiting.split_at(shares.iter().map(|share| share.len()).sum());
         let (first_window, last_window) =
             (self.ledger.start / settings.window.0, (now() + DAY_SECONDS) / settings.window.0);
-        let (mut arrived, mut fresh) = (Arrived::new(), Account::default());
+        let (mut arrived, mut fresh, mut companions) = (Arrived::new(), Account::default(), 0);
         for (object, outcome) in objects.iter().zip(outcomes) {
             let (mut account, windows) = match outcome {
                 Taken::Read(account, windows) => (account, windows),
-                Taken::Digested(account, windows, digest) => {
+                Taken::Companion => {
+                    next.reading.add(Reading::of_a_companion());
+                    self.ledger.take(object);
+                    (self.objects, companions) = (self.objects + 1, companions + 1);
+                    continue;
+                }
+                Taken::Digested(account, windows, digest, reading) => {
+                    next.reading.add(reading);
                     match self.ledger.take_content(object, digest) {
                         true => (account, windows),
                         false => (account.of_a_copy(), Vec::new()),
@@ -131,7 +138,7 @@ impl ScheduledRun<'_> {
             self.ledger.take(object);
             self.objects += 1;
         }
-        let all_failed = waiting.is_empty() && self.objects == fresh.skipped_files;
+        let all_failed = waiting.is_empty() && self.objects == fresh.skipped_files + companions;
         let failures = self.refused.len() + fresh.skipped_files as usize;
         let never_allowed = !self.refused.is_empty() && next.account.files == 0;
         if all_failed && (failures >= ALL_UNREADABLE || never_allowed) {
@@ -196,7 +203,7 @@ impl ScheduledRun<'_> {
         };
         let to = Advance { stream, close_before, save: true, progress: &AtomicU64::default() };
         analysis.advance(&mut fleet, &to, &mut next.account, &mut drop)?;
-        let mut answer = analysis.recommend(&coordinator.caller(), &next.account)?;
+        let mut answer = analysis.recommend(&coordinator.caller(), &next.account, &next.reading)?;
         let recommendation = &mut answer.recommendation;
         self.work.put(next.analysis.insert(self.lineage.key("analysis")), analysis.encode()?)?;
         self.windows_closed += close_before - next.closed_before;

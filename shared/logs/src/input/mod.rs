@@ -1,6 +1,5 @@
 //! From a source's raw bytes to text: decompression and decoding, done once for every format.
 
-pub(crate) mod chunks;
 mod json_records;
 pub(crate) mod seen;
 
@@ -13,15 +12,18 @@ use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::error::Cause;
-use crate::formats::oracle_general;
 use crate::options::{Format, ReadOptions};
+use crate::record::MAX_LINE_BYTES;
 
-pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
+pub(crate) const ORACLE_RECORD_BYTES: usize = 24;
 /// The most that one source may hold once decompressed: 4 TiB.
 const MAX_BYTES: u64 = 1 << 42;
 /// Logs shrink 5 to 50 times. Past `RATIO_FROM_BYTES`, this much is a decompression bomb.
 const MAX_RATIO: u64 = 800;
 const RATIO_FROM_BYTES: u64 = 256 * units::MIB;
+/// A line or a record is passed over if it is too long, unless it is longer than this.
+pub(crate) const MAX_SKIPPED_BYTES: usize = 64 << 20;
+pub(crate) const ENDLESS: &str = "a line has no end within 64 MiB";
 const PEEK_BYTES: usize = 4096;
 
 pub(crate) type Stream<'a> = Box<dyn Read + Send + 'a>;
@@ -101,10 +103,26 @@ impl Read for CarriageReturns<'_> {
 }
 
 /// The first bytes of `stream`, and all of it.
-fn peek(mut stream: Stream<'_>) -> io::Result<(Vec<u8>, Stream<'_>)> {
+fn peek(stream: Stream<'_>) -> io::Result<(Vec<u8>, Stream<'_>)> {
+    peek_at(stream, PEEK_BYTES)
+}
+
+fn peek_at(mut stream: Stream<'_>, bytes: usize) -> io::Result<(Vec<u8>, Stream<'_>)> {
     let mut head = Vec::with_capacity(PEEK_BYTES);
-    stream.by_ref().take(PEEK_BYTES as u64).read_to_end(&mut head)?;
+    stream.by_ref().take(bytes as u64).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
+}
+
+/// That format has no header. Its giveaway is the next access: -1, the maximum, or a small number.
+fn is_oracle_general(head: &[u8]) -> bool {
+    let plausible = |record: &[u8; ORACLE_RECORD_BYTES]| {
+        matches!(
+            record[16..],
+            [0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff | 0x7f] | [_, _, _, _, _, 0, 0, 0]
+        )
+    };
+    let records = head.as_chunks().0;
+    records.iter().all(plausible) && records.iter().any(|record| record[12..16] != [0; 4])
 }
 
 /// Opens `source`. Returns the format if it is a binary one; otherwise the stream is lines of
@@ -138,7 +156,7 @@ pub(crate) fn open<'a>(
     match options.format {
         Some(Format::Parquet | Format::OracleGeneral) => Ok((options.format, stream)),
         None if head.starts_with(b"PAR1") => Ok((Some(Format::Parquet), stream)),
-        None if oracle_general::recognises(&head) => Ok((Some(Format::OracleGeneral), stream)),
+        None if is_oracle_general(&head) => Ok((Some(Format::OracleGeneral), stream)),
         _ => Ok((None, text(&head, stream, options)?)),
     }
 }
@@ -177,6 +195,10 @@ fn text<'a>(head: &[u8], stream: Stream<'a>, options: &ReadOptions) -> Result<St
     })?;
     if head.split_last().is_some_and(|(_, rest)| rest.contains(&b'\r')) && !head.contains(&b'\n') {
         (head, stream) = peek(Box::new(CarriageReturns(stream)))?;
+    }
+    // Only the end of its first record shows how JSON is laid out.
+    if head.trim_ascii_start().starts_with(b"{") && !head.contains(&b'\n') {
+        (head, stream) = peek_at(stream, MAX_LINE_BYTES)?;
     }
     Ok(if json_records::is_document(&head) {
         Box::new(json_records::OnePerLine::new(stream))

@@ -26,11 +26,30 @@ fn a_line_or_a_source_without_end_is_refused() {
             .unwrap()
             .to_string()
     };
-    assert_eq!(refused(b'x', None), "endless: a line is longer than the limit of 1 MiB");
+    assert_eq!(refused(b'x', None), "endless: a line has no end within 64 MiB");
     assert_eq!(
         refused(b'\n', Some(2 << 20)),
         "endless: it holds more than the limit of 2 MiB; split it"
     );
+}
+
+#[test]
+fn a_line_or_a_record_that_is_too_long_costs_only_itself() {
+    let long = "x".repeat(3 << 20);
+    let record = |time: u32, key: &str| format!(r#"{{"time":{time},"key":"{key}","size":1}}"#);
+    let records = [record(1, "a"), record(2, &long), record(3, "b")];
+    for (log, line) in [
+        (format!("time,key,size\n1,a,1\n2,{long},1\n3,b,1\n"), 3),
+        (records.join("\n"), 2),
+        (format!("[{}]", records.join(",")), 2),
+    ] {
+        let (requests, account) = read(log);
+        assert_eq!(requests.iter().map(|it| it.time_us / 1_000_000).collect::<Vec<_>>(), [1, 3]);
+        assert_eq!(
+            account.malformed_examples.iter().map(ToString::to_string).collect::<Vec<_>>(),
+            [format!("log:{line}: a line is longer than the limit of 1 MiB")]
+        );
+    }
 }
 
 #[test]

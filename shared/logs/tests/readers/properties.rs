@@ -3,7 +3,7 @@
 
 use cachefit_logs::Format;
 use cachefit_model::names::Named;
-use cachefit_model::request::{Op, object_hash};
+use cachefit_model::request::object_hash;
 use proptest::prelude::*;
 
 use super::*;
@@ -37,7 +37,7 @@ proptest! {
             let found: Vec<_> = requests.iter().map(|it| (it.op, it.time_us / 1_000_000, it.size, it.length)).collect();
             prop_assert_eq!(found, reads.iter().map(|it| (Op::Get, it.time, it.size, it.size)).collect::<Vec<_>>(), "{}", format);
             let bucket: &[u8] = match format {
-                Format::Ibm | Format::OracleGeneral => continue,
+                Format::Ibm | Format::OracleGeneral | Format::AzureAnalytics | Format::AzureJson => continue,
                 Format::Clf | Format::Csv | Format::Tsv | Format::JsonLines => b"",
                 _ => b"lake",
             };

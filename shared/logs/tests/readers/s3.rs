@@ -1,5 +1,5 @@
 use cachefit_logs::{Filters, Selection};
-use cachefit_model::request::{Op, object_hash};
+use cachefit_model::request::object_hash;
 
 use super::*;
 
@@ -146,4 +146,41 @@ fn a_filter_on_a_field_that_the_log_lacks_is_refused() {
         refusal("time,key,size\n1,a,1\n", &ReadOptions { filters, ..ReadOptions::default() }),
         "log: a filter needs the requester, which this log does not have"
     );
+}
+
+#[test]
+fn the_end_of_an_old_version_leaves_the_object_as_it_is() {
+    let with_version =
+        |rest: &str, tail: &str| story(&line(1, rest).replace("\"-\" \"Spark/3\" -", tail));
+    let (expiry, delete) = (
+        "S3.EXPIRE.OBJECT a \"-\" - - - 9 - -",
+        "REST.DELETE.OBJECT a \"DELETE /a\" 204 - - - - -",
+    );
+    for tail in ["\"-\" \"-\" V1 host", "- - V1 host", "\"-\" - V1 host", "- \"a b\" V1"] {
+        assert_eq!(with_version(expiry, tail), "", "{tail}");
+        assert_eq!(with_version(expiry, &tail.replace("V1", "-")), "Delete a", "{tail}");
+        assert_eq!(with_version(&delete.replace("/a", "/a?versionId=V1"), tail), "");
+        assert_eq!(with_version(delete, tail), "Delete a");
+        assert_eq!(
+            with_version(&expiry.replace("EXPIRE.OBJECT", "CREATE.DELETEMARKER"), tail),
+            "Delete a"
+        );
+    }
+}
+
+#[test]
+fn an_export_means_what_the_log_does() {
+    let log = [
+        "REST.GET.OBJECT t/d%253D1 \"GET /t\" 200 - - 100 5 4",
+        "REST.GET.OBJECT t/d%253D1 \"GET /t?partNumber=2\" 206 - 10 100 5 4",
+        "REST.GET.ACL t/d%253D1 \"GET /t?acl\" 200 - 10 - 5 4",
+    ];
+    let export = "bucket_name,requestdatetime,operation,key,request_uri,httpstatus,bytessent,objectsize,timestamp\n\
+        lake,05/Jan/2026:10:00:01 +0000,REST.GET.OBJECT,t/d%253D1,GET /t,200,,100,2026/01/05\n\
+        lake,05/Jan/2026:10:00:01 +0000,REST.GET.OBJECT,t/d%253D1,GET /t?partNumber=2,206,10,100,2026/01/05\n\
+        lake,05/Jan/2026:10:00:01 +0000,REST.GET.ACL,t/d%253D1,GET /t?acl,200,10,,2026/01/05\n";
+    let expected = read(log.iter().zip(0..).map(|(rest, id)| line(id, rest)).collect::<String>()).0;
+    assert_eq!(read(export).0, expected);
+    let renamed = export.replace("requestdatetime,operation", "at,op").replace("httpstatus", "rc");
+    assert_eq!(read(renamed).0, expected);
 }

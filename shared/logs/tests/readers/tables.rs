@@ -1,5 +1,4 @@
-use cachefit_logs::{ColumnMap, DateOrder, TimeUnit};
-use cachefit_model::request::Op;
+use cachefit_logs::{DateOrder, TimeUnit};
 
 use super::*;
 
@@ -95,18 +94,13 @@ fn json_gives_the_same_requests_as_lines_as_an_array_and_indented() {
 
 #[test]
 fn other_columns_can_be_named_or_numbered() {
-    let with = |pairs: &[&str]| {
-        let columns =
-            ColumnMap::parse(&pairs.iter().map(ToString::to_string).collect::<Vec<_>>()).unwrap();
-        ReadOptions { columns, ..ReadOptions::default() }
-    };
     let (named, expected) = ("Wann;Was;size\n5;a;7\n", read("time,key,size\n5,a,7\n").0);
     assert_eq!(
-        refusal(named, &with(&[])),
+        refusal(named, &naming("")),
         "log: no column for time or key among: Wann, Was, size; name it with --columns time=NAME"
     );
-    assert_eq!(try_read(named.as_bytes(), &with(&["time=wann", "key=Was"])).unwrap().0, expected);
-    assert_eq!(try_read(b"7,a,5\n", &with(&["time=3", "key=2", "size=1"])).unwrap().0, expected);
+    assert_eq!(try_read(named.as_bytes(), &naming("time=wann,key=Was")).unwrap().0, expected);
+    assert_eq!(try_read(b"7,a,5\n", &naming("time=3,key=2,size=1")).unwrap().0, expected);
 }
 
 #[test]

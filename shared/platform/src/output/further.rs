@@ -3,6 +3,9 @@
 //! Programs build those types field by field, so they cannot grow. In JSON the further fields
 //! stand among the others, and the two are merged at any depth.
 
+use std::collections::BTreeMap;
+
+use cachefit_logs::Reading;
 use schemars::JsonSchema;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::ser::Error as _;
@@ -36,6 +39,21 @@ pub struct FurtherInput {
     /// Silences that are unusual for this log, to the hour.
     #[serde(default)]
     pub gaps: Vec<Gap>,
+    /// The column taken for each role, with dots between the levels of a nested one. Where files
+    /// differ, the names are joined by ` or `. A log without names for its fields adds none.
+    #[serde(default)]
+    pub columns: BTreeMap<String, String>,
+    /// Files that are known to lie beside logs and were passed over, such as CloudTrail's digests.
+    #[serde(default)]
+    pub companion_files: u64,
+}
+
+impl FurtherInput {
+    /// With the columns and the files of `reading`.
+    #[doc(hidden)]
+    pub fn with(self, reading: &Reading) -> Self {
+        Self { columns: reading.columns(), companion_files: reading.companion_files(), ..self }
+    }
 }
 
 /// Any result, with what it adds to `input`.

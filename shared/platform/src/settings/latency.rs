@@ -1,8 +1,8 @@
 //! Latency profiles: the built-in ones, and users' own.
 
-use cachefit_logs::printable;
+use cachefit_logs::{Sheet, SheetRow, printable};
 use cachefit_model::latency::{Measurement, Profile, Tier};
-use serde::Deserialize;
+use cachefit_model::names::Named;
 
 use super::bad;
 use crate::error::Result;
@@ -63,15 +63,12 @@ const ROUTES: [Route; 2] = [
     },
 ];
 
-#[derive(Deserialize)]
+const COLUMNS: [&str; 5] = ["route", "tier", "object_bytes", "mean_ms", "stddev_ms"];
+
 struct Row {
-    #[serde(default)]
     route: String,
     tier: Tier,
-    object_bytes: u64,
-    mean_ms: f64,
-    #[serde(default)]
-    stddev_ms: Option<f64>,
+    measurement: Measurement,
 }
 
 /// A built-in route, or `FILE` or `FILE#ROUTE`, where the file may be in S3.
@@ -108,36 +105,47 @@ pub(super) fn load(name: &str) -> Result<Profile> {
         .map_err(|why| bad(format!("latency profile {}: {}", printable(name), printable(&why))))
 }
 
-/// As a spreadsheet may save them: in UTF-16, with semicolons or tabs, and with blank rows.
-fn read_rows(content: &[u8]) -> csv::Result<Vec<Row>> {
-    let (text, ..) = encoding_rs::UTF_8.decode(content);
-    let delimiter = text.bytes().find(|byte| b",;\t".contains(byte)).unwrap_or(b',');
-    let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(delimiter).trim(csv::Trim::All).flexible(true);
-    let mut reader = builder.from_reader(text.as_bytes());
-    let names: csv::StringRecord = reader.headers()?.iter().map(str::to_lowercase).collect();
-    reader
-        .records()
-        .filter(|row| !row.as_ref().is_ok_and(|row| row.iter().all(str::is_empty)))
-        .map(|row| row?.deserialize(Some(&names)))
-        .collect()
+/// However a spreadsheet has saved them.
+fn read_rows(content: &[u8]) -> Result<Vec<Row>, String> {
+    const EXPECTED: &str =
+        "expected a table with the columns tier, object_bytes, mean_ms and stddev_ms";
+    let sheet = Sheet::read(content, COLUMNS).map_err(|why| format!("{why}; {EXPECTED}"))?;
+    if let Some(missing) = (1..=3).find(|&column| !sheet.has[column]) {
+        return Err(format!("it has no column {}; {EXPECTED}", COLUMNS[missing]));
+    }
+    let row = |SheetRow { line, cells }: &SheetRow<5>| {
+        let wrong = |column: usize, why: &str| {
+            format!("line {line}: the {} \"{:.40}\" {why}", COLUMNS[column], cells[column])
+        };
+        let number = |column: usize, whole: bool| {
+            sheet.number(&cells[column], whole, &[3, 4]).map_err(|why| wrong(column, &why))
+        };
+        let tier = Tier::ALL.iter().find(|tier| tier.name().eq_ignore_ascii_case(&cells[1]));
+        Ok(Row {
+            route: cells[0].clone(),
+            tier: *tier.ok_or_else(|| wrong(1, "is not dram, osc or origin"))?,
+            measurement: Measurement {
+                bytes: number(2, true)? as u64,
+                mean_ms: number(3, false)?,
+                stddev_ms: if cells[4].is_empty() { 0.0 } else { number(4, false)? },
+            },
+        })
+    };
+    sheet.rows.iter().map(row).collect()
 }
 
 /// The rows of `route`, or of the file's first route.
 fn parse(content: &[u8], route: Option<&str>) -> Result<Profile, String> {
-    let mut rows = read_rows(content).map_err(|error| {
-        format!("expected CSV with the columns tier, object_bytes, mean_ms and stddev_ms ({error})")
-    })?;
+    let mut rows = read_rows(content)?;
+    if let Some(route) = route.filter(|route| rows.iter().all(|row| row.route != *route)) {
+        return Err(format!("no row has the route {route}"));
+    }
     let route = route.map(str::to_owned).or_else(|| rows.first().map(|row| row.route.clone()));
     rows.retain(|row| Some(&row.route) == route.as_ref());
-    rows.sort_by_key(|row| row.object_bytes);
+    rows.sort_by_key(|row| row.measurement.bytes);
     let tier = |tier: Tier| {
-        let measurement = |row: &Row| Measurement {
-            bytes: row.object_bytes,
-            mean_ms: row.mean_ms,
-            stddev_ms: row.stddev_ms.unwrap_or(0.0),
-        };
-        let points: Vec<_> = rows.iter().filter(|row| row.tier == tier).map(measurement).collect();
+        let own = rows.iter().filter(|row| row.tier == tier);
+        let points: Vec<_> = own.map(|row| row.measurement).collect();
         let sane = |point: &Measurement| {
             [point.mean_ms, point.stddev_ms].iter().all(|ms| (0.0..=1e6).contains(ms))
         };
@@ -163,6 +171,30 @@ mod tests {
         let saved = "\u{feff}Tier;Object_Bytes;MEAN_MS\r\ndram;1;1\r\n;;\r\n \r\nosc;1;20\r\norigin;1;300\r\n";
         let utf16: Vec<_> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
         assert_eq!(parse(&utf16, None).unwrap().at(Tier::Osc, 1).mean_ms, 20.0);
+    }
+
+    #[test]
+    fn tiers_in_capitals_whole_floats_and_decimal_commas_are_read() {
+        let saved = "Measured in May\ntier;object bytes;mean (ms)\nDRAM;1024,0;0,85\nOSC;1.024;1,250\nOrigin;1024;1.300,5\n";
+        let profile = parse(saved.as_bytes(), None).unwrap();
+        let means =
+            [Tier::Dram, Tier::Osc, Tier::Origin].map(|tier| profile.at(tier, 1024).mean_ms);
+        assert_eq!((means, profile.osc[0].bytes), ([0.85, 1.25, 1300.5], 1024));
+        let pandas =
+            "tier,object_bytes,mean_ms\nDRAM,1024.0,1.250\nosc,1024.0,20\norigin,1024.0,300\n";
+        assert_eq!(parse(pandas.as_bytes(), None).unwrap().dram[0].mean_ms, 1.25);
+    }
+
+    #[test]
+    fn a_bad_cell_is_named_with_its_line() {
+        let why = |row: &str| {
+            parse(format!("tier;object_bytes;mean_ms\n{row}").as_bytes(), None).unwrap_err()
+        };
+        assert_eq!(why("ssd;1;1"), "line 2: the tier \"ssd\" is not dram, osc or origin");
+        assert_eq!(why("osc;1;fast"), "line 2: the mean_ms \"fast\" is not a number from 0 up");
+        assert!(
+            why("osc;1;1,250").starts_with("line 2: the mean_ms \"1,250\" could be 1250 or 1.25")
+        );
     }
 
     #[test]

@@ -140,7 +140,7 @@ settings! {
     Reading {
         /// The log format; by default it is recognised by content
         format: Option<Format> = "auto" as "NAME";
-        /// Columns by name or number, such as time=When,key=3
+        /// Columns by name or number, such as time=When,key=request.path,size=3,status=none
         columns: ColumnMap = "" as "ROLE=COLUMN";
         /// How to read a date such as 03/04/2026
         date_order: Option<DateOrder> = "" as "ORDER";

@@ -1,0 +1,88 @@
+//! Cuts a stream into chunks of whole records, for the cores to share.
+
+use std::io::Read;
+
+use crate::containers::Parser;
+use crate::error::Cause;
+use crate::input::{ENDLESS, MAX_SKIPPED_BYTES, Stream};
+use crate::record::{MAX_LINE_BYTES, TOO_LONG};
+
+/// Large enough to make sharing cheap, small enough to stay in cache.
+const CHUNK_BYTES: usize = MAX_LINE_BYTES + 2;
+
+pub(crate) struct Chunk {
+    /// Where in the stream it starts.
+    pub offset: u64,
+    pub bytes: Vec<u8>,
+    /// The last header before it, if headers can change.
+    pub header: Option<Vec<u8>>,
+}
+
+pub(crate) struct Chunks<'a> {
+    stream: Stream<'a>,
+    buffer: Vec<u8>,
+    offset: u64,
+    ended: bool,
+    header: Option<Vec<u8>>,
+}
+
+impl<'a> Chunks<'a> {
+    pub fn new(stream: Stream<'a>) -> Result<Self, Cause> {
+        let mut chunks = Self { stream, buffer: Vec::new(), offset: 0, ended: false, header: None };
+        chunks.fill()?;
+        Ok(chunks)
+    }
+
+    /// The whole lines at the start of the stream, to recognise it by.
+    pub fn head(&self) -> Result<&[u8], Cause> {
+        match memchr::memrchr(b'\n', &self.buffer) {
+            _ if self.ended => Ok(&self.buffer),
+            Some(last) => Ok(&self.buffer[..=last]),
+            None => Err(Cause::Unreadable(TOO_LONG.to_owned())),
+        }
+    }
+
+    fn fill(&mut self) -> Result<(), Cause> {
+        let wanted = CHUNK_BYTES - self.buffer.len();
+        self.ended =
+            self.stream.by_ref().take(wanted as u64).read_to_end(&mut self.buffer)? < wanted;
+        Ok(())
+    }
+
+    pub fn next(&mut self, parser: &dyn Parser) -> Result<Option<Chunk>, Cause> {
+        if !self.ended {
+            self.fill()?;
+        }
+        let end =
+            if self.ended { Some(self.buffer.len()) } else { parser.last_boundary(&self.buffer) };
+        let Some(end) = end else { return self.long_line().map(Some) };
+        let mut rest = Vec::with_capacity(if self.ended { 0 } else { CHUNK_BYTES });
+        rest.extend_from_slice(&self.buffer[end..]);
+        self.buffer.truncate(end);
+        let bytes = std::mem::replace(&mut self.buffer, rest);
+        let header = self.header.clone();
+        self.header = parser.last_header(&bytes).map(<[u8]>::to_vec).or(self.header.take());
+        let chunk = Chunk { offset: self.offset, bytes, header };
+        self.offset += end as u64;
+        Ok((end > 0).then_some(chunk))
+    }
+
+    /// The start of a line that fills the buffer. The rest of it is passed over.
+    fn long_line(&mut self) -> Result<Chunk, Cause> {
+        let bytes = std::mem::take(&mut self.buffer);
+        let mut line_bytes = bytes.len();
+        loop {
+            self.fill()?;
+            let end = memchr::memchr(b'\n', &self.buffer).map(|at| at + 1);
+            line_bytes += self.buffer.drain(..end.unwrap_or(self.buffer.len())).len();
+            if end.is_some() || self.ended {
+                break;
+            } else if line_bytes > MAX_SKIPPED_BYTES {
+                return Err(Cause::Unreadable(ENDLESS.to_owned()));
+            }
+        }
+        let chunk = Chunk { offset: self.offset, bytes, header: self.header.clone() };
+        self.offset += line_bytes as u64;
+        Ok(chunk)
+    }
+}
