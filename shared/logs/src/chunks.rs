@@ -49,14 +49,21 @@ impl<'a> Chunks<'a> {
         Ok(())
     }
 
-    pub fn next(&mut self, parser: &dyn Parser) -> Result<Option<Chunk>, Cause> {
+    /// `spare` gives the bytes of a chunk that is done with, since fresh pages are dear.
+    pub fn next(
+        &mut self,
+        parser: &dyn Parser,
+        spare: Option<Vec<u8>>,
+    ) -> Result<Option<Chunk>, Cause> {
         if !self.ended {
             self.fill()?;
         }
         let end =
             if self.ended { Some(self.buffer.len()) } else { parser.last_boundary(&self.buffer) };
         let Some(end) = end else { return self.long_line().map(Some) };
-        let mut rest = Vec::with_capacity(if self.ended { 0 } else { CHUNK_BYTES });
+        let mut rest = spare.unwrap_or_default();
+        rest.clear();
+        rest.reserve(if self.ended { 0 } else { CHUNK_BYTES });
         rest.extend_from_slice(&self.buffer[end..]);
         self.buffer.truncate(end);
         let bytes = std::mem::replace(&mut self.buffer, rest);

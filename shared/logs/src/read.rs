@@ -1,6 +1,7 @@
 //! Reads one source: one core at a time reads and decompresses, while the others parse.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::channel;
 
 use rayon::iter::{ParallelBridge, ParallelIterator};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -128,19 +129,23 @@ fn pieces(
     };
     let about = parser.about();
     options.filters.check(about.fields).map_err(Stop::Unsettled)?;
-    let stop = AtomicBool::new(false);
-    let next = || {
-        let chunk = if stop.load(Relaxed) { None } else { chunks.next(&*parser).transpose() };
+    let (stop, (recycle, spares)) = (AtomicBool::new(false), channel());
+    let (stop, parser) = (&stop, &*parser);
+    let next = move || {
+        let chunk = if stop.load(Relaxed) {
+            None
+        } else {
+            chunks.next(parser, spares.try_recv().ok()).transpose()
+        };
         stop.fetch_or(matches!(chunk, Some(Err(_))), Relaxed);
         chunk
     };
     let parse = |(index, chunk): (usize, Result<Chunk, Cause>)| {
         let piece = chunk.and_then(|chunk| {
-            Piece::new(
-                parse_chunk(&*parser, &chunk, options, known_bytes),
-                spool,
-                xxh3_64(&chunk.bytes),
-            )
+            let sink = parse_chunk(parser, &chunk, options, known_bytes);
+            let digest = xxh3_64(&chunk.bytes);
+            _ = recycle.send(chunk.bytes);
+            Piece::new(sink, spool, digest)
         });
         stop.fetch_or(!matches!(piece, Ok(Piece { fatal: None, .. })), Relaxed);
         (index, piece)

@@ -118,6 +118,8 @@ impl Action {
 pub(crate) struct Sink<'a> {
     options: &'a ReadOptions,
     filtering: bool,
+    /// A request of up to this length is surely not too many blocks.
+    few_blocks_bytes: u64,
     pub requests: Vec<Request>,
     /// One for each request, up to the last that has any.
     pub clues: Vec<Clue>,
@@ -135,6 +137,10 @@ impl<'a> Sink<'a> {
         Self {
             options,
             filtering: options.filters != Filters::default(),
+            few_blocks_bytes: options
+                .block_size
+                .and_then(|size| size.0)
+                .map_or(u64::MAX, |bytes| bytes.saturating_mul(MAX_BLOCKS - 3)),
             requests: Vec::with_capacity(expected_requests),
             clues: Vec::new(),
             account: Account::default(),
@@ -209,7 +215,7 @@ impl<'a> Sink<'a> {
         // Once it has an offset, a read may touch one block more.
         let has_clue = op == Op::GetAnywhere || hint != Hint::None;
         let too_many = |size: BlockSize| size.count(&request) + u64::from(has_clue) > MAX_BLOCKS;
-        if self.options.block_size.is_some_and(too_many) {
+        if length > self.few_blocks_bytes && self.options.block_size.is_some_and(too_many) {
             return Err("the request covers more than the limit of 2^24 blocks; if its size is right, raise --block-size".into());
         }
         if has_clue {

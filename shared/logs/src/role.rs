@@ -106,16 +106,14 @@ pub(crate) fn position(column: &str) -> Option<usize> {
     column.parse::<usize>().ok()?.checked_sub(1)
 }
 
-/// Appends `name` in lower case and without punctuation, which is how names are compared. So
-/// `cs(Host)` is `cs_host`, and a nested `request.uri` is a flat `request_uri`.
+/// `name` in lower case and without punctuation, which is how names are compared. So `cs(Host)` is
+/// `cs_host`, and a nested `request.uri` is a flat `request_uri`.
 #[inline]
-pub(crate) fn simplify_onto(simple: &mut Vec<u8>, name: &[u8]) {
+pub(crate) fn simple_bytes(name: &[u8]) -> impl Iterator<Item = u8> {
     let kept = name.iter().filter(|byte| byte.is_ascii_alphanumeric() || !byte.is_ascii());
-    simple.extend(kept.map(u8::to_ascii_lowercase));
+    kept.map(u8::to_ascii_lowercase)
 }
 
 pub(crate) fn simplified(name: impl AsRef<[u8]>) -> Vec<u8> {
-    let mut simple = Vec::new();
-    simplify_onto(&mut simple, name.as_ref());
-    simple
+    simple_bytes(name.as_ref()).collect()
 }

@@ -55,7 +55,7 @@ fn iso(text: &[u8]) -> Result<u64, Skip> {
 }
 
 /// `05/Jan/2026:10:00:01 +0000`, as web servers and S3 write it.
-#[inline]
+#[inline(always)]
 fn common_log(text: &[u8]) -> Result<u64, Skip> {
     let parse = || {
         let text: &[u8; 26] = text.try_into().ok()?;

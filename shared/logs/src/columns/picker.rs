@@ -1,23 +1,59 @@
 //! Takes the chosen fields out of each record, however deep they lie.
 
-use crate::nested::{self, MAX_DEPTH};
-use crate::role::{ROLES, Role, Row, simplify_onto};
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
 
-/// A field to take. Of those for one role, the one with the lowest rank that has a value counts.
-#[derive(Clone, Debug)]
-struct Wanted<At> {
-    at: At,
+use crate::nested::{self, MAX_DEPTH};
+use crate::role::{ROLES, Role, Row, simple_bytes};
+
+/// Of the fields for one role, the one with the lowest rank that has a value counts.
+#[derive(Clone, Copy, Debug)]
+struct Wanted {
     role: Role,
     rank: usize,
 }
 
+/// The FNV-1a hash of a simplified name, which a nested field's name continues.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Path(u64);
+
+impl Path {
+    const ROOT: Self = Self(0xcbf2_9ce4_8422_2325);
+
+    #[inline]
+    fn then(self, name: &[u8]) -> Self {
+        let mix = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+        Self(simple_bytes(name).fold(self.0, mix))
+    }
+}
+
+/// A path is a hash already.
+#[derive(Default)]
+struct Unhashed(u64);
+
+impl Hasher for Unhashed {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes.first_chunk().map_or(0, |bytes| u64::from_ne_bytes(*bytes));
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+/// A name that is wanted, or that a wanted one starts with.
+#[derive(Clone, Debug, Default)]
+struct Step {
+    wanted: Vec<Wanted>,
+    leads_on: bool,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Picker {
-    by_position: Vec<Wanted<usize>>,
-    /// In the order of their simplified names, so that a level's fields stand together.
-    by_name: Vec<Wanted<Vec<u8>>>,
-    /// The columns that may hold those, each with its simplified name.
-    parents: Vec<(usize, Vec<u8>)>,
+    by_position: Vec<(usize, Wanted)>,
+    by_name: HashMap<Path, Step, BuildHasherDefault<Unhashed>>,
+    /// The columns that may hold those.
+    parents: Vec<(usize, Path)>,
 }
 
 /// What was taken from one record.
@@ -26,7 +62,6 @@ pub(crate) struct Picked {
     bytes: Vec<u8>,
     /// For each role with a value: its rank, and where it is in `bytes`.
     places: [Option<(usize, usize, usize)>; ROLES],
-    path: Vec<u8>,
 }
 
 impl Picked {
@@ -37,7 +72,7 @@ impl Picked {
     }
 
     #[inline]
-    fn offer<At>(&mut self, wanted: &Wanted<At>, value: &[u8]) {
+    fn offer(&mut self, wanted: Wanted, value: &[u8]) {
         let place = &mut self.places[wanted.role as usize];
         // A dash stands for no value, unless no other field has one.
         let rank = wanted.rank + if value == b"-" { usize::MAX / 2 } else { 0 };
@@ -67,28 +102,28 @@ impl Picker {
     ) -> Self {
         let mut picker = Self::default();
         for (rank, (role, name, position)) in fields.into_iter().enumerate() {
-            match position {
-                Some(at) => picker.by_position.push(Wanted { at, role, rank }),
-                None => picker.by_name.push(Wanted { at: name.to_vec(), role, rank }),
+            let wanted = Wanted { role, rank };
+            if let Some(position) = position {
+                picker.by_position.push((position, wanted));
+                continue;
             }
+            let mut path = Path::ROOT;
+            for byte in name {
+                picker.by_name.entry(path).or_default().leads_on = true;
+                path = path.then(&[*byte]);
+            }
+            picker.by_name.entry(path).or_default().wanted.push(wanted);
         }
-        picker.by_name.sort_by(|a, b| a.at.cmp(&b.at));
-        let parents = header.into_iter().filter(|(_, name)| picker.under(name).next().is_some());
-        picker.parents = parents.map(|(position, name)| (position, name.to_vec())).collect();
+        let paths = header.into_iter().map(|(position, name)| (position, Path::ROOT.then(name)));
+        let leads_on = |path: &Path| picker.by_name.get(path).is_some_and(|step| step.leads_on);
+        picker.parents = paths.filter(|(_, path)| leads_on(path)).collect();
         picker
-    }
-
-    /// The fields whose names start with `path`.
-    #[inline]
-    fn under<'a>(&'a self, path: &'a [u8]) -> impl Iterator<Item = &'a Wanted<Vec<u8>>> {
-        let first = self.by_name.partition_point(|wanted| &wanted.at[..] < path);
-        self.by_name[first..].iter().take_while(move |wanted| wanted.at.starts_with(path))
     }
 
     /// The places in the header that it looks at.
     #[cfg(all(feature = "parquet", panic = "unwind"))]
     pub fn positions(&self) -> impl Iterator<Item = usize> {
-        self.by_position.iter().map(|it| it.at).chain(self.parents.iter().map(|it| it.0))
+        self.by_position.iter().map(|it| it.0).chain(self.parents.iter().map(|it| it.0))
     }
 
     /// From a record whose cells follow the header.
@@ -99,42 +134,35 @@ impl Picker {
         into: &mut Picked,
     ) {
         into.clear();
-        for wanted in &self.by_position {
-            into.offer(wanted, cell(wanted.at, Some(wanted.role)));
+        for &(position, wanted) in &self.by_position {
+            into.offer(wanted, cell(position, Some(wanted.role)));
         }
-        for (position, name) in &self.parents {
-            into.path.clone_from(name);
-            self.descend(cell(*position, None), 1, into);
+        for &(position, path) in &self.parents {
+            self.descend(path, cell(position, None), 1, into);
         }
     }
 
     pub fn pick_json(&self, record: &[u8], into: &mut Picked) -> serde_json::Result<()> {
         into.clear();
-        into.path.clear();
-        nested::json_fields(record, &mut |name, value| self.visit(name, value, 0, into))
+        nested::json_fields(record, &mut |name, value| {
+            self.visit(Path::ROOT.then(name), value, 0, into)
+        })
     }
 
-    fn descend(&self, value: &[u8], depth: usize, into: &mut Picked) {
+    fn descend(&self, path: Path, value: &[u8], depth: usize, into: &mut Picked) {
         if depth <= MAX_DEPTH && matches!(value.trim_ascii_start(), [b'{' | b'[', ..]) {
-            nested::fields(value, &mut |name, value| self.visit(name, value, depth, into));
+            nested::fields(value, &mut |name, value| {
+                self.visit(path.then(name), value, depth, into)
+            });
         }
     }
 
-    fn visit(&self, name: &[u8], value: &[u8], depth: usize, into: &mut Picked) {
-        let (mut path, mut has_more) = (std::mem::take(&mut into.path), false);
-        let parent_bytes = path.len();
-        simplify_onto(&mut path, name);
-        for wanted in self.under(&path) {
-            if wanted.at.len() > path.len() {
-                has_more = true;
-                break;
-            }
-            into.offer(wanted, value);
+    #[inline]
+    fn visit(&self, path: Path, value: &[u8], depth: usize, into: &mut Picked) {
+        let Some(step) = self.by_name.get(&path) else { return };
+        step.wanted.iter().for_each(|&wanted| into.offer(wanted, value));
+        if step.leads_on {
+            self.descend(path, value, depth + 1, into);
         }
-        into.path = path;
-        if has_more {
-            self.descend(value, depth + 1, into);
-        }
-        into.path.truncate(parent_bytes);
     }
 }

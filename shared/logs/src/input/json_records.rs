@@ -18,7 +18,7 @@ const FIRST_WRAPPERS: [&[u8]; 8] =
     [b"events", b"results", b"value", b"data", b"items", b"rows", b"entries", b"logs"];
 
 /// Follows strings and brackets.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 struct Scanner {
     depth: usize,
     in_string: bool,
@@ -41,6 +41,25 @@ impl Scanner {
             _ => {}
         }
         true
+    }
+
+    /// Takes the bytes of a record that only need copying, and returns how many. It stops before
+    /// a line's end, and before a bracket that could end the record or begin a wrapper's array.
+    #[inline]
+    fn run(&mut self, bytes: &[u8]) -> usize {
+        let mut at = 0;
+        while let Some(&byte) = bytes.get(at) {
+            if byte == b'\n' || (self.depth <= 1 && matches!(byte, b'[' | b']' | b'}')) {
+                break;
+            }
+            self.step(byte);
+            at += 1;
+            if self.in_string && !self.is_escaped {
+                let is_plain = |byte: &&u8| !matches!(byte, b'"' | b'\\' | b'\n');
+                at += bytes[at..].iter().take_while(is_plain).count();
+            }
+        }
+        at
     }
 }
 
@@ -119,9 +138,18 @@ impl<'a> OnePerLine<'a> {
         let (mut scanner, mut is_done, mut read_bytes) = (Scanner::default(), false, 0);
         while !is_done {
             let buffer = stream.fill_buf()?;
-            let end = buffer.iter().position(|&byte| take(byte, &mut scanner, within, line));
-            let used = end.map_or(buffer.len(), |at| at + 1);
-            is_done = end.is_some() || used == 0;
+            let mut used = 0;
+            is_done = buffer.is_empty();
+            while !is_done && let Some(&byte) = buffer.get(used) {
+                is_done = take(byte, &mut scanner, within, line);
+                used += 1;
+                if !is_done && scanner.depth > 0 && *within != Within::Trailer {
+                    let (run, room) =
+                        (scanner.run(&buffer[used..]), MAX_LINE_BYTES + 1 - line.len());
+                    line.extend_from_slice(&buffer[used..][..run.min(room)]);
+                    used += run;
+                }
+            }
             stream.consume(used);
             read_bytes = if line.is_empty() { 0 } else { read_bytes + used };
             if read_bytes > MAX_SKIPPED_BYTES || (used == 0 && line.len() > MAX_LINE_BYTES) {

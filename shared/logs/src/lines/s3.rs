@@ -44,7 +44,7 @@ struct Response<'a> {
     rest: &'a [u8],
 }
 
-#[inline]
+#[inline(always)]
 fn response<'a>(request: &'a [u8], mut rest: &'a [u8]) -> Option<Response<'a>> {
     let is_number =
         |it: &&[u8]| it.iter().all(u8::is_ascii_digit) || matches!(*it, b"-" | b"\"-\"");
@@ -59,7 +59,7 @@ fn response<'a>(request: &'a [u8], mut rest: &'a [u8]) -> Option<Response<'a>> {
 }
 
 /// The request line may hold quotes and spaces.
-#[inline]
+#[inline(always)]
 fn from_request_line(rest: &[u8]) -> Option<Response<'_>> {
     match rest.trim_ascii_start() {
         [b'-', b' ', rest @ ..] => response(&[], rest),

@@ -6,7 +6,7 @@ use super::status;
 use super::style::Style;
 use crate::names::Names;
 use crate::nested;
-use crate::number::byte_count;
+use crate::number::{byte_count, digits_or_dash};
 use crate::options::Format;
 use crate::record::{Action, Reason, Sink, Skip};
 use crate::role::{Role, Row};
@@ -44,13 +44,18 @@ impl<'a> Entry<'a> {
     /// Without the space around it, and empty if it stands for no value.
     #[inline(always)]
     pub fn text(self, role: Role) -> &'a [u8] {
-        let text = self.row.get(role).trim_ascii();
-        if is_null(text) { &[] } else { text }
+        match self.row.get(role) {
+            // No word for null starts like this.
+            bare @ [b'0'..=b'9' | b'A'..=b'M' | b'O'..=b'Z', .., b'!'..=u8::MAX] => bare,
+            text => Some(text.trim_ascii()).filter(|text| !is_null(text)).unwrap_or_default(),
+        }
     }
 
     #[inline(always)]
     pub fn count(self, role: Role) -> Result<Option<u64>, Skip> {
-        byte_count(self.row.get(role).trim_ascii(), self.style.mark, role)
+        let cell = self.row.get(role);
+        digits_or_dash(cell)
+            .map_or_else(|| byte_count(cell.trim_ascii(), self.style.mark, role), Ok)
     }
 
     #[inline(always)]
@@ -102,6 +107,7 @@ impl<'a> Entry<'a> {
     }
 
     /// The range or part that its own fields name, or else its URL.
+    #[inline(always)]
     pub(super) fn asked(self) -> Asked<'a> {
         let own = Asked { range: self.text(Role::Range), part_number: self.text(Role::PartNumber) };
         if own.is_nothing() { Asked::in_url(self.text(Role::Url)) } else { own }

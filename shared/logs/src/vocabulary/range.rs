@@ -45,7 +45,11 @@ pub(super) struct Asked<'a> {
 
 impl<'a> Asked<'a> {
     /// From a URL, a request line, or a query alone.
+    #[inline]
     pub fn in_url(text: &'a [u8]) -> Self {
+        if text.is_empty() {
+            return Self::default();
+        }
         let url = Url::of(text);
         Self::in_query(if text.contains(&b'?') { url } else { Url { query: text, ..url } })
     }
