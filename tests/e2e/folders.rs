@@ -86,7 +86,7 @@ fn every_command_shows_its_columns_and_its_doubts_and_stored_state_keeps_them() 
         let found = folder.json(&line);
         let expected = json!({ "key": "path", "size": "bytes", "status": "<rc>", "time": "When" });
         assert_eq!(found["input"]["columns"], expected, "{command}");
-        assert!(found["warnings"][0].as_str().unwrap().contains("--columns status=<rc>"));
+        assert!(found["warnings"][0].as_str().unwrap().contains("--columns 'status=<rc>'"));
         assert!(folder.run(&line).contains("key=path, size=bytes, status=<rc>, time=When"));
         assert!(folder.read("page.html").contains("status=&lt;rc&gt;, time=When"));
     }

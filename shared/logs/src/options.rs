@@ -20,7 +20,7 @@ named_enum! {
         AzureAnalytics = "azure-analytics",
         /// Azure Monitor resource logs.
         AzureJson = "azure-json",
-        /// Common and Combined Log Format, and Squid's own.
+        /// Common and Combined Log Format, and the lines of Squid and Envoy.
         Clf = "clf",
         /// IBM's object-store traces.
         Ibm = "ibm",

@@ -19,9 +19,13 @@ named_enum! {
         Range = "range",
         PartNumber = "part_number",
         Bucket = "bucket",
+        /// What a bucket's name is unique within.
+        Account = "account",
         Status = "status",
         /// Empty unless the request failed.
         Error = "error",
+        /// True or 1 unless the request failed.
+        Success = "success",
         Requester = "requester",
         UserAgent = "user_agent",
         Address = "client_ip",

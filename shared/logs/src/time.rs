@@ -14,7 +14,8 @@ use crate::text::split_once;
 const MAX_TIME_US: u64 = 253_370_764_800 * MICROS;
 /// 1 January 1970 as a spreadsheet counts days.
 const SPREADSHEET_EPOCH_DAYS: u64 = 25_569;
-const NOT_A_TIME: &str = "the time is not a Unix time or a date from 1970 on";
+const NOT_A_TIME: &str =
+    "the time is not a Unix time or a date from 1970 on, in UTC or with an offset";
 const MONTHS: [&[u8; 3]; 12] = [
     b"Jan", b"Feb", b"Mar", b"Apr", b"May", b"Jun", b"Jul", b"Aug", b"Sep", b"Oct", b"Nov", b"Dec",
 ];
@@ -125,6 +126,11 @@ pub(crate) fn is_clock(text: &[u8]) -> bool {
     matches!(text, [_, b':', ..] | [_, _, b':', ..])
 }
 
+/// Whether `text` is a date such as `20260314`.
+pub(crate) fn is_compact_date(text: &[u8]) -> bool {
+    text.len() == 8 && digits(text).is_some_and(|date| (19_700_101..21_000_000).contains(&date))
+}
+
 /// The year, month and day of a date whose month is a word, and its clock with any zone:
 /// `13 Jan 2026 01:00:00`, `Jan 13, 2026 @ 1:00 AM` or `Tue Jan 13 01:00:00 UTC 2026`.
 fn with_month_name(text: &str) -> Option<([u64; 3], String)> {
@@ -168,8 +174,7 @@ impl TimeStyle {
 
     fn combined(self, date: &[u8], time: &[u8]) -> Result<u64, Skip> {
         if is_clock(time) {
-            let is_compact = date.len() == 8 && digits(date).is_some();
-            let day_us = if is_compact { iso(date) } else { self.parse(date) }?;
+            let day_us = if is_compact_date(date) { iso(date) } else { self.parse(date) }?;
             let clock_us = Self::default().calendar([1970, 1, 2], b'-', time)?;
             // A date may have been given a clock of its own.
             let midnight_us = day_us - day_us % (DAY_SECONDS * MICROS);
@@ -178,6 +183,7 @@ impl TimeStyle {
                 .ok_or(NOT_A_TIME)?);
         }
         match time {
+            [_, _, _, _, _, _] if is_compact_date(date) => iso(&[date, b"T", time].concat()),
             [b'0'] | [b'0', b'.' | b',', ..] if self.unit == Some(TimeUnit::SpreadsheetDays) => {
                 self.parse(&[date, &time[1..]].concat())
             }
@@ -197,10 +203,11 @@ impl TimeStyle {
         }
         let point = text.iter().position(|byte| !byte.is_ascii_digit()).unwrap_or(text.len());
         match (digits(&text[..point]), &text[point..]) {
-            // As milliseconds these would lie after the year 2590; they are 20260105100001.
-            (Some(19_700_101_000_000..21_000_000_000_000), []) if self.unit.is_none() => {
-                iso(&[&text[..8], b"T", &text[8..]].concat())
-            }
+            // As milliseconds these would lie after 2590 or in 1976; they are 20260105100001 or 202601051000.
+            (
+                Some(19_700_101_000_000..21_000_000_000_000 | 200_001_010_000..210_000_000_000),
+                [],
+            ) if self.unit.is_none() => iso(&[&text[..8], b"T", &text[8..]].concat()),
             (Some(whole), []) => numeric(whole, &[], self.unit),
             (Some(whole), [b'.', fraction @ ..])
                 if self.mark != Some(DecimalMark::Comma)

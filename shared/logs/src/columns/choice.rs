@@ -89,7 +89,9 @@ impl<'a> Choice<'a> {
 
     /// The columns that hold values of their own, and have no role yet.
     pub fn free(&self) -> Vec<(usize, &'a Column)> {
-        let is_free = |index: usize| self.picks.iter().all(|pick| pick.column != Some(index));
+        // The user's URL may be the key too.
+        let occupies = |pick: &&Pick| pick.role != Role::Url || !self.is_given(Role::Url);
+        let is_free = |index| self.picks.iter().filter(occupies).all(|it| it.column != Some(index));
         let columns = self.survey.columns.iter().enumerate();
         columns.filter(|(index, column)| is_free(*index) && !column.has_fields).collect()
     }
@@ -113,11 +115,13 @@ impl<'a> Choice<'a> {
         self.warnings.insert(warning);
     }
 
-    /// Takes a column for what its values look like, and says so.
-    pub fn take_by_values(&mut self, role: Role, index: usize) {
-        let name = self.survey.columns[index].shown();
+    /// Takes a column that has none of the usual names, and says so.
+    pub fn take_unsure(&mut self, role: Role, index: usize) {
+        let column = &self.survey.columns[index];
         self.warn(format!(
-            "The column {name} was taken for the {role} because of its values; confirm that with --columns {role}={name}, or name another, or none."
+            "The column {} was taken for the {role}, though that is no usual name for it; confirm that with {}, or name another, or none.",
+            column.shown(),
+            column.option(role)
         ));
         self.take(role, index);
     }
@@ -125,10 +129,23 @@ impl<'a> Choice<'a> {
     /// Says that `rival` could have `role` too, and would give other requests.
     pub fn warn_of_rival(&mut self, role: Role, rival: &Column) {
         let Some(taken) = self.column(role).filter(|_| !self.is_given(role)) else { return };
-        let (taken, rival) = (taken.shown(), rival.shown());
         self.warn(format!(
-            "The columns {taken} and {rival} could both be the {role}, and they disagree. {taken} was taken; settle it with --columns {role}={taken} or --columns {role}={rival}."
+            "The columns {0} and {1} could both be the {role}, and they disagree. {0} was taken; settle it with {2} or {3}.",
+            taken.shown(),
+            rival.shown(),
+            taken.option(role),
+            rival.option(role)
         ));
+    }
+
+    /// Takes the first column with a common name for `role` that has values.
+    pub fn take_first(&mut self, role: Role, nested: bool) {
+        let named = self.candidates(role, nested);
+        if let Some(&(index, _)) =
+            named.iter().min_by_key(|it| it.1.is_empty()).filter(|_| self.wants(role))
+        {
+            self.take(role, index);
+        }
     }
 
     /// The error for a source without columns for `roles`.

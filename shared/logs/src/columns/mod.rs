@@ -4,11 +4,13 @@
 //! own names, then common names whose values fit, and last the values alone, with a warning.
 
 mod choice;
+mod counts;
 pub(crate) mod header;
 mod object;
 mod outcome;
 pub(crate) mod picker;
 pub(crate) mod survey;
+mod table;
 mod time;
 mod vendor;
 
@@ -22,10 +24,9 @@ use crate::names::Fields;
 use crate::options::{Format, ReadOptions};
 use crate::reading::Reading;
 use crate::record::{Reason, Sink, Skip};
-use crate::role::{ColumnMap, Role, Row, simplified};
-use crate::text::has;
+use crate::role::{ColumnMap, Role, Row};
 use crate::time::TimeStyle;
-use crate::vocabulary::style::{KeyForm, SizeOf, Style};
+use crate::vocabulary::style::{SizeOf, Style};
 use crate::vocabulary::table::TABLE;
 use crate::vocabulary::{Entry, Vocabulary};
 
@@ -61,8 +62,8 @@ impl Layout {
         if let Some((vocabulary, choice)) = vendor::recognise(&given, wanted)? {
             return Self::of_fields(vocabulary, choice);
         }
-        let table = any_table(given.clone());
-        let missing = missing(&table);
+        let table = table::choose(given.clone());
+        let missing = table::missing(&table);
         // A logger's own fields may pass for a table, but not for one with statuses.
         let is_table = missing.is_empty() && wanted.is_none() && table.has(Role::Status);
         match ((!is_table).then(|| Self::of_lines(given, wanted)).flatten(), wanted) {
@@ -86,7 +87,12 @@ impl Layout {
     }
 
     fn of_fields(vocabulary: &'static Vocabulary, mut choice: Choice<'_>) -> Result<Self, Stop> {
-        if let Some(why) = time::doubt_day_numbers(&mut choice) {
+        if let Some(why) = unopened_list(&choice) {
+            return Err(Cause::Unrecognised(why).into());
+        }
+        if let Some(why) =
+            time::doubt_day_numbers(&mut choice).or_else(|| counts::wrong_unit(&choice))
+        {
             return Err(Stop::Unsettled(why));
         }
         let is_vendors = !vocabulary.marks.is_empty();
@@ -94,14 +100,8 @@ impl Layout {
         let mut fields = choice.fields(is_vendors && choice.survey.is_open);
         // Azure's keys begin with their container.
         fields.bucket |= vocabulary.names_of(Role::Bucket).is_empty();
-        let (picker, reading) = (choice.picker(), choice.reading());
-        Ok(Self {
-            meaning: Meaning::Fields(vocabulary),
-            picker,
-            style: style(&choice),
-            fields,
-            reading,
-        })
+        let (style, picker, reading) = (style(&mut choice), choice.picker(), choice.reading());
+        Ok(Self { meaning: Meaning::Fields(vocabulary), picker, style, fields, reading })
     }
 
     fn of_lines(mut choice: Choice<'_>, wanted: Option<Format>) -> Option<Self> {
@@ -112,6 +112,9 @@ impl Layout {
             Some((index, LineFormat::recognise(&column.values().collect::<Vec<_>>(), wanted)?))
         })?;
         choice.take(Role::Line, index);
+        if unopened_list(&choice).is_some() {
+            return None;
+        }
         let (meaning, picker, reading) = (Meaning::Lines(lines), choice.picker(), choice.reading());
         Some(Self { meaning, picker, style: Style::LINES, fields: lines.fields, reading })
     }
@@ -139,80 +142,13 @@ impl Layout {
     }
 }
 
-/// The choice for a table of no vendor's.
-fn any_table(mut choice: Choice<'_>) -> Choice<'_> {
-    object::choose_key(&mut choice, true);
-    time::choose(&mut choice, None);
-    object::choose_count(&mut choice, Role::Size, true);
-    object::choose_count(&mut choice, Role::Length, true);
-    use Role::*;
-    for role in
-        [Offset, RangeEnd, Range, PartNumber, Received, Bucket, Requester, UserAgent, Address]
-    {
-        take_first(&mut choice, role, true);
-    }
-    object::choose_host(&mut choice);
-    outcome::choose_operation(&mut choice, true);
-    outcome::choose_status(&mut choice, true);
-    if choice.survey.is_open {
-        take_other_spellings(&mut choice);
-    }
-    choice
-}
-
-fn take_first(choice: &mut Choice<'_>, role: Role, nested: bool) {
-    let mut named = choice.candidates(role, nested);
-    // A log shipper adds its own place in the file, and the container that it runs in.
-    named.retain(|(_, column)| column.is_top() || role != Role::Offset);
-    if let Some(&(index, _)) =
-        named.iter().min_by_key(|it| it.1.is_empty()).filter(|_| choice.wants(role))
-    {
-        choice.take(role, index);
-    }
-}
-
-/// JSON records may differ in their names, and a field such as an error may first come late.
-fn take_other_spellings(choice: &mut Choice<'_>) {
-    for &(role, names) in TABLE.names {
-        let taken = choice.column(role);
-        let is_apart = |other: &Column| {
-            let in_both =
-                |at| taken.is_some_and(|it| !it.cell(at).is_empty() && !other.cell(at).is_empty());
-            taken.is_some() && !(0..choice.survey.records).any(in_both)
-        };
-        let free = choice.free();
-        let is_usable = |name: &Vec<u8>| match choice.survey.find(name) {
-            Some(index) => free.iter().any(|it| it.0 == index && is_apart(it.1)),
-            None => true,
-        };
-        for name in names.iter().map(simplified).filter(is_usable).collect::<Vec<_>>() {
-            choice.take_named(role, name);
-        }
-    }
-}
-
-/// The roles that a table cannot do without, and that this one lacks.
-fn missing(choice: &Choice<'_>) -> Vec<Role> {
-    let has_bytes = choice.has(Role::Length) || choice.has(Role::RangeEnd);
-    let is_missing = |&role: &Role| !choice.has(role) && (role != Role::Size || !has_bytes);
-    [Role::Time, Role::Key, Role::Size].into_iter().filter(is_missing).collect()
-}
-
-fn style(choice: &Choice<'_>) -> Style {
+fn style(choice: &mut Choice<'_>) -> Style {
     let options = choice.options;
-    let size_of = choice.column(Role::Size).map(|size| match &size.simple {
-        name if has(name, "obj") || has(name, "file") => SizeOf::Object,
+    let size_of = choice.column(Role::Size).map(|size| match size {
+        _ if counts::is_of_object(size) => SizeOf::Object,
         _ if size.leaf == b"bytes" => SizeOf::Reply,
         _ => SizeOf::Content,
     });
-    let is_url = |name: &[u8]| has(name, "uri") || has(name, "url") || name.starts_with(b"request");
-    let key = match choice.column(Role::Key) {
-        Some(key) if outcome::holds_request_lines(key) => KeyForm::Request,
-        Some(key) if is_url(&key.simple) && key.has_tenths(5, |it| it.contains(&b'/')) => {
-            KeyForm::Url
-        }
-        _ => KeyForm::Name,
-    };
     let (unit, mark) = (options.time_unit.or(choice.time_unit), options.decimal_mark);
     Style {
         time: TimeStyle { unit, order: options.date_order, mark },
@@ -220,6 +156,16 @@ fn style(choice: &Choice<'_>) -> Style {
         size_of,
         has_offset: choice.has(Role::Offset),
         has_status: choice.column(Role::Status).is_some_and(|status| !status.is_empty()),
-        key,
+        key: object::key_form(choice),
     }
+}
+
+/// Why the source cannot be read, if each of its records is a list of the real ones.
+fn unopened_list(choice: &Choice<'_>) -> Option<String> {
+    let key = choice.column(Role::Key).or(choice.column(Role::Line)).or(choice.column(Role::Url))?;
+    let mut lists = choice.survey.columns.iter().filter(|column| column.is_repeated);
+    let name = lists.any(|list| key.name.starts_with(&list.name)).then(|| key.shown())?;
+    Some(format!(
+        "one record has many values for {name}; write each of that list as a record of its own, as jq -c '.LIST[]' does"
+    ))
 }

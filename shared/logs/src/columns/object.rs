@@ -1,28 +1,31 @@
-//! Which columns name the object and count its bytes, in a table of no vendor's.
+//! Which columns name the object.
 
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 
 use super::choice::Choice;
-use super::survey::Column;
+use super::survey::{Column, none};
 use crate::names::without_port;
-use crate::number::byte_count;
-use crate::record::Skip;
-use crate::role::Role;
+use crate::role::{Role, is_none};
 use crate::text::{has, utf8};
+use crate::vocabulary::style::KeyForm;
+use crate::vocabulary::url::Url;
 
 /// A `host` with more values than this among the first records is the client.
 const MOST_SITES: usize = 20;
 
 /// As likely to be the record's own, or its sender's.
 fn is_weak(column: &Column) -> bool {
-    matches!(&column.leaf[..], b"id" | b"name" | b"file" | b"filename") && !column.is_top()
-        || matches!(&column.leaf[..], b"id" | b"name")
+    match &column.leaf[..] {
+        b"id" | b"name" => true,
+        b"file" | b"filename" => !column.is_top(),
+        _ => false,
+    }
 }
 
 /// Whether records that share a value in `a` share one in `b` too.
 fn determines(choice: &Choice<'_>, a: &Column, b: &Column) -> bool {
-    let path = |value| crate::vocabulary::url::Url::of(value).place;
+    let path = |value| Url::of(value).place;
     let pairs =
         (0..choice.survey.records).map(|record| (path(a.cell(record)), path(b.cell(record))));
     let pairs: BTreeSet<_> = pairs.filter(|(a, b)| !a.is_empty() && !b.is_empty()).collect();
@@ -34,7 +37,9 @@ pub(super) fn choose_key(choice: &mut Choice<'_>, nested: bool) {
         return;
     }
     let mut named = choice.candidates(Role::Key, nested);
-    named.sort_by_key(|(_, column)| (column.is_empty(), is_weak(column)));
+    // One that never changes is the log's own file, or a client's credential.
+    let is_constant = |column: &Column| column.values().count() > 2 && column.distinct() == 1;
+    named.sort_by_key(|(_, it)| (it.is_empty(), is_weak(it), is_constant(it)));
     let Some(&(index, best)) = named.first() else { return };
     let is_path = |value: &[u8]| value.contains(&b'/') && !value.contains(&b' ');
     let is_paths = |column: &Column| {
@@ -46,8 +51,10 @@ pub(super) fn choose_key(choice: &mut Choice<'_>, nested: bool) {
     };
     let paths = choice.free().into_iter().find(|it| it.0 != index && is_paths(it.1));
     let never_repeats = best.distinct() == best.values().count();
-    match paths.filter(|_| is_weak(best) && !is_paths(best)) {
-        Some((other, _)) if never_repeats => return choice.take_by_values(Role::Key, other),
+    match paths.filter(|_| !is_paths(best) && !best.holds_request_lines()) {
+        Some((other, _)) if never_repeats && is_weak(best) => {
+            return choice.take_unsure(Role::Key, other);
+        }
         Some(other) => named.insert(1, other),
         None => {}
     }
@@ -61,53 +68,13 @@ pub(super) fn choose_key(choice: &mut Choice<'_>, nested: bool) {
     }
 }
 
-fn count(value: &[u8]) -> Option<u64> {
-    byte_count(value, None, Role::Size).ok().flatten()
-}
-
-fn holds_counts(column: &Column) -> bool {
-    let is_count =
-        |value: &[u8]| !matches!(byte_count(value, None, Role::Size), Err(Skip::Malformed(_)));
-    column.has_tenths(5, is_count)
-}
-
-/// Takes the size or the length. Of `size` and `object_size`, the second is the object's.
-pub(super) fn choose_count(choice: &mut Choice<'_>, role: Role, nested: bool) {
-    if !choice.wants(role) {
-        return;
-    }
-    let mut named = choice.candidates(role, nested);
-    // What a request sent is not what it was sent.
-    named.retain(|(_, column)| {
-        column.is_top()
-            || !column.simple.starts_with(b"request") && !has(&column.simple, "requestbytes")
-    });
-    let is_zero = |column: &Column| column.has_tenths(10, |value| count(value) == Some(0));
-    named.sort_by_key(|(_, it)| (!holds_counts(it), is_zero(it), !has(&it.leaf, "obj")));
-    let Some(&(index, best)) = named.first() else { return };
-    let has_sizes =
-        choice.column(Role::Size).is_some_and(|size| !size.is_empty() && !is_zero(size));
-    if role == Role::Length && has_sizes && is_zero(best) && best.leaf == b"bytesread" {
-        return choice.warn(format!(
-            "The column {0} is 0 in all the first records, so it was not taken for the bytes sent; settle it with --columns length={0} or --columns length=none.",
-            best.shown()
-        ));
-    }
-    choice.take(role, index);
-    let differs = |rival: &Column| {
-        let counts = |record| count(best.cell(record)).zip(count(rival.cell(record)));
-        (0..choice.survey.records).filter_map(counts).any(|(a, b)| a != b)
-    };
-    // `bytes` becomes the length, and nginx's `bytes_sent` is known to count the headers too.
-    let is_known = |rival: &Column| rival.leaf == b"bytes" || best.leaf == b"bodybytessent";
-    if let Some(rival) = named[1..].iter().find(|it| !is_known(it.1) && differs(it.1)) {
-        choice.warn_of_rival(role, rival.1);
-    }
-}
-
 /// A `host` may be the site that was asked, the client, or the server that wrote the log.
 pub(super) fn choose_host(choice: &mut Choice<'_>) {
-    let is_host = |it: &(usize, &Column)| it.1.leaf == b"host" && !it.1.is_empty();
+    let is_host = |it: &(usize, &Column)| {
+        let is_of_request =
+            it.1.is_top() || ["req", "http", "url"].iter().any(|part| has(&it.1.simple, part));
+        it.1.leaf == b"host" && is_of_request && !it.1.is_empty()
+    };
     let Some((index, host)) = choice.free().into_iter().find(is_host) else { return };
     if !choice.wants(Role::Bucket) {
         return;
@@ -129,7 +96,60 @@ pub(super) fn choose_host(choice: &mut Choice<'_>) {
         let what = taken_for
             .map_or("the server, so the same path under two hosts is one object", |it| it.1);
         choice.warn(format!(
-            "The column {name} was taken for {what}; settle it with --columns bucket={name} or --columns bucket=none."
+            "The column {name} was taken for {what}; settle it with {} or {}.",
+            host.option(Role::Bucket),
+            none(Role::Bucket)
         ));
     }
+}
+
+/// Under a common name, or any other with the word in it.
+pub(super) fn choose_bucket(choice: &mut Choice<'_>, nested: bool) {
+    let mut named = choice.candidates(Role::Bucket, nested);
+    // A nested container is the one that the server runs in.
+    named.retain(|(_, column)| column.is_top() || column.leaf != b"container");
+    let is_so_named = |column: &Column| {
+        column.is_top()
+            && has(&column.leaf, "bucket")
+            && !column.has_word(&["owner", "time", "size"])
+    };
+    let other = choice.free().into_iter().find(|it| is_so_named(it.1));
+    match (named.iter().min_by_key(|it| it.1.is_empty()), other) {
+        _ if !choice.wants(Role::Bucket) => {}
+        (Some(&(index, _)), _) => choice.take(Role::Bucket, index),
+        (None, Some((index, column))) if column.distinct() > 1 => {
+            choice.take_unsure(Role::Bucket, index)
+        }
+        (None, Some((index, _))) => choice.take(Role::Bucket, index),
+        (None, None) => {}
+    }
+}
+
+/// Whether the key is a URL, whose query is then dropped. `url=none` says that it is not.
+pub(super) fn key_form(choice: &mut Choice<'_>) -> KeyForm {
+    const PASSING: [&str; 6] = ["sig", "token", "expires", "partnumber", "range", "x-id"];
+    let Some(key) = choice.column(Role::Key) else { return KeyForm::Name };
+    if key.holds_request_lines() {
+        return KeyForm::Request;
+    }
+    let passes =
+        |value: &[u8]| PASSING.iter().any(|it| has(&Url::of(value).query.to_ascii_lowercase(), it));
+    let is_so_named =
+        has(&key.simple, "uri") || has(&key.simple, "url") || key.simple.starts_with(b"request");
+    let is_web_path = key.leaf == b"path"
+        && key.has_tenths(9, |it| it.starts_with(b"/"))
+        && (choice.has(Role::Status) || key.values().any(passes));
+    let is_url = (is_so_named && key.has_tenths(5, |it| it.contains(&b'/'))) || is_web_path;
+    if !is_url || choice.options.columns.column(Role::Url).is_some_and(is_none) {
+        return KeyForm::Name;
+    }
+    let unsigned: BTreeSet<_> = key.values().filter(|value| !passes(value)).collect();
+    let places: BTreeSet<_> = unsigned.iter().map(|value| Url::of(value).place).collect();
+    if places.len() < unsigned.len() && !choice.is_given(Role::Url) && !choice.has(Role::Url) {
+        let (name, [yes, no]) = (key.shown(), [key.option(Role::Url), none(Role::Url)]);
+        choice.warn(format!(
+            "Values of {name} that differ only in their query count as one object; confirm that with {yes}, or keep them apart with {no}."
+        ));
+    }
+    KeyForm::Url
 }

@@ -2,11 +2,10 @@
 //! count as reads, so they are looked for under any name.
 
 use super::choice::Choice;
-use super::survey::Column;
+use super::survey::{Column, none};
 use crate::role::Role;
 use crate::text::has;
 use crate::vocabulary::operation::Operation;
-use crate::vocabulary::url::Url;
 use crate::vocabulary::{status, table};
 
 /// The statuses that servers of objects give.
@@ -23,6 +22,13 @@ fn succeeds(value: &[u8]) -> bool {
     status::read(value).is_some_and(|code| code.is_none_or(|code| (200..300).contains(&code)))
 }
 
+/// A name that says that its numbers are a quantity.
+fn is_measure(column: &Column) -> bool {
+    column.has_word(&[
+        "ms", "us", "time", "latency", "duration", "size", "bytes", "count", "rate", "port",
+    ])
+}
+
 /// Stricter than a column with the name needs to be: a flag or a cache's `HIT` is no status.
 fn looks_like_status(column: &Column) -> bool {
     let is_common = |value: &[u8]| {
@@ -32,9 +38,9 @@ fn looks_like_status(column: &Column) -> bool {
     };
     let is_plain_success = |value: &[u8]| {
         let word = value.to_ascii_lowercase();
-        succeeds(value) && (has(&word, "20") || word == b"ok" || has(&word, "succe"))
+        succeeds(value) && (word == b"ok" || ["20", "2xx", "succe"].iter().any(|it| has(&word, it)))
     };
-    column.has_tenths(9, is_common) && column.values().any(is_plain_success)
+    column.has_tenths(9, is_common) && column.values().any(is_plain_success) && !is_measure(column)
 }
 
 fn is_failure_word(value: &[u8]) -> bool {
@@ -48,11 +54,13 @@ fn errors_in(column: &Column) -> usize {
     column.values().filter(|value| status::is_error(value)).count()
 }
 
-/// Empty in some records, and a word for a failure in the others.
+/// Empty in some records, and a word for a failure in the others. Errors may be too rare to be
+/// among the first records, so a name is enough.
 fn looks_like_error(column: &Column, records: usize) -> bool {
-    let is_so_named = has(&column.leaf, "error") || has(&column.leaf, "fail");
-    (1..records).contains(&errors_in(column))
-        && (is_so_named || column.has_tenths(9, is_failure_word))
+    let is_so_named =
+        column.has_word(&["error", "errors", "err", "failure", "failed", "exception"]);
+    errors_in(column) < records
+        && (column.has_tenths(9, is_failure_word) || (is_so_named && !is_measure(column)))
 }
 
 fn is_operation(value: &[u8]) -> bool {
@@ -60,12 +68,10 @@ fn is_operation(value: &[u8]) -> bool {
 }
 
 fn looks_like_operation(column: &Column) -> bool {
-    let reads = |value: &[u8]| value.len() > 1 && table::operation(value) == Some(Operation::Get);
-    column.has_tenths(9, is_operation) && column.values().any(reads)
-}
-
-pub(super) fn holds_request_lines(column: &Column) -> bool {
-    column.has_tenths(5, |value| Operation::of_method(Url::of(value).method).is_some())
+    let reads = |value: &[u8]| table::operation(value) == Some(Operation::Get);
+    // One letter that never changes could stand for anything.
+    let is_telling = column.distinct() > 1 || column.values().all(|value| value.len() > 1);
+    column.has_tenths(9, is_operation) && column.values().any(reads) && is_telling
 }
 
 /// Whether some record has a value in both, and `test` tells them apart.
@@ -84,12 +90,12 @@ pub(super) fn choose_operation(choice: &mut Choice<'_>, nested: bool) {
     let mut others = choice.free();
     others.retain(|(_, column)| looks_like_operation(column));
     let key = choice.index(Role::Key).zip(choice.column(Role::Key));
-    let request = key.iter().chain(&others).find(|it| holds_request_lines(it.1));
+    let request = key.iter().chain(&others).find(|it| it.1.holds_request_lines());
     if let Some(&(index, _)) = named.iter().find(|it| it.1.has_tenths(5, is_operation)).or(request)
     {
         choice.take(Role::Op, index);
     } else if let Some(&(index, _)) = others.first() {
-        choice.take_by_values(Role::Op, index);
+        choice.take_unsure(Role::Op, index);
     } else if let Some(&(index, _)) = named.iter().find(|it| it.1.is_top()) {
         // Its records are then malformed, which is louder than a warning.
         choice.take(Role::Op, index);
@@ -103,45 +109,63 @@ pub(super) fn choose_operation(choice: &mut Choice<'_>, nested: bool) {
     }
 }
 
-pub(super) fn choose_status(choice: &mut Choice<'_>, nested: bool) {
-    let is_in_reach = |it: &(usize, &Column)| nested || it.1.is_top();
+/// Takes the status, a flag for success and the error, as far as there are any.
+pub(super) fn choose_outcome(choice: &mut Choice<'_>, nested: bool) {
+    let is_flag = |value: &[u8]| status::is_true(value) || !status::is_error(value);
+    let flag =
+        choice.candidates(Role::Success, nested).into_iter().find(|it| it.1.has_tenths(9, is_flag));
+    if let Some((index, _)) =
+        flag.filter(|_| choice.wants(Role::Success) && !choice.is_given(Role::Status))
+    {
+        choice.take(Role::Success, index);
+    }
     if choice.wants(Role::Status) {
-        let named = choice.candidates(Role::Status, nested);
-        let mut others = choice.free();
-        others.retain(|it| is_in_reach(it) && looks_like_status(it.1));
-        // A code tells a partial reply from a whole one, and a word does not.
-        let has_codes = |column: &Column| {
-            column.has_tenths(5, |it| is_status(it) && it.iter().any(u8::is_ascii_digit))
-        };
-        let best = named.iter().find(|it| has_codes(it.1));
-        let is_words = |column: &Column| column.has_tenths(5, is_status);
-        let in_words = named.iter().find(|it| is_words(it.1));
-        match (best, others.iter().find(|it| has_codes(it.1)), in_words, others.first()) {
-            (Some(best), ..) | (None, None, Some(best), _) => choice.take(Role::Status, best.0),
-            (None, Some(other), ..) | (.., Some(other)) => {
-                choice.take_by_values(Role::Status, other.0)
-            }
-            _ => named.iter().for_each(|it| take_empty_or_warn(choice, it.0, it.1)),
-        }
-        if let Some(rival) = others.iter().find(|it| disagree(choice, Role::Status, it.1, succeeds))
-        {
-            choice.warn_of_rival(Role::Status, rival.1);
-        }
+        choose_status(choice, nested);
     }
     if choice.wants(Role::Error) {
-        let records = choice.survey.records;
-        // A column that is never empty may have the name and measure something else.
-        let fits =
-            |column: &Column| errors_in(column) < records || column.values().any(is_failure_word);
-        let named = choice.candidates(Role::Error, nested).into_iter().find(|it| fits(it.1));
-        let mut others = choice.free().into_iter().filter(is_in_reach);
-        if let Some((index, _)) = named {
-            choice.take(Role::Error, index);
-        } else if !choice.has(Role::Status)
-            && let Some((index, _)) = others.find(|it| looks_like_error(it.1, records))
-        {
-            choice.take_by_values(Role::Error, index);
+        choose_error(choice, nested);
+    }
+}
+
+fn choose_status(choice: &mut Choice<'_>, nested: bool) {
+    let mut named = choice.candidates(Role::Status, nested);
+    // `code` and `result` may be anything.
+    named.retain(|it| {
+        has(&it.1.simple, "status")
+            || has(&it.1.simple, "http")
+            || has(&it.1.simple, "response")
+            || looks_like_status(it.1)
+    });
+    let mut others = choice.free();
+    others.retain(|it| (nested || it.1.is_top()) && looks_like_status(it.1));
+    // A code tells a partial reply from a whole one, and a word does not.
+    let has_codes = |it: &&(usize, &Column)| {
+        it.1.has_tenths(5, |value| is_status(value) && value.iter().any(u8::is_ascii_digit))
+    };
+    let in_words = named.iter().find(|it| it.1.has_tenths(5, is_status));
+    match (named.iter().find(has_codes), others.iter().find(has_codes), in_words, others.first()) {
+        (Some(best), ..) | (None, None, Some(best), _) => choice.take(Role::Status, best.0),
+        (None, Some(other), ..) | (.., Some(other)) => choice.take_unsure(Role::Status, other.0),
+        _ => named.iter().for_each(|it| take_empty_or_warn(choice, it.0, it.1)),
+    }
+    if let Some(rival) = others.iter().find(|it| disagree(choice, Role::Status, it.1, succeeds)) {
+        choice.warn_of_rival(Role::Status, rival.1);
+    }
+}
+
+fn choose_error(choice: &mut Choice<'_>, nested: bool) {
+    let records = choice.survey.records;
+    // A column that is never empty may have the name and measure something else.
+    let fits =
+        |column: &Column| errors_in(column) < records || column.values().any(is_failure_word);
+    let named = choice.candidates(Role::Error, nested).into_iter().find(|it| fits(it.1));
+    let mut others = choice.free().into_iter().filter(|it| nested || it.1.is_top());
+    match (named, others.find(|it| looks_like_error(it.1, records))) {
+        (Some((index, _)), _) => choice.take(Role::Error, index),
+        (None, Some((index, _))) if !choice.has(Role::Status) => {
+            choice.take_unsure(Role::Error, index)
         }
+        _ => {}
     }
 }
 
@@ -150,10 +174,11 @@ fn take_empty_or_warn(choice: &mut Choice<'_>, index: usize, column: &Column) {
     if column.is_empty() {
         return choice.take(Role::Status, index);
     }
-    if !choice.is_given(Role::Error) {
-        let name = column.shown();
-        choice.warn(format!(
-            "The column {name} holds no HTTP statuses, so it was not used and failed requests count as reads. If it is empty or 0 for a success, say --columns error={name}; if it is no status, --columns status=none."
-        ));
-    }
+    choice.warn(format!(
+        "The column {} holds no HTTP statuses, so it was not used and failed requests count as reads. If it is empty or 0 for a success, say {}; if it is 1, {}; if it is no status, {}.",
+        column.shown(),
+        column.option(Role::Error),
+        column.option(Role::Success),
+        none(Role::Status)
+    ));
 }

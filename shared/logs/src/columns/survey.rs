@@ -4,8 +4,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use crate::account::printable;
 use crate::nested::{self, MAX_DEPTH};
-use crate::role::simplified;
+use crate::role::{Role, simplified};
 use crate::text::{is_null, utf8};
+use crate::vocabulary::operation::Operation;
+use crate::vocabulary::url::Url;
 
 /// The most records that are looked at.
 pub(crate) const SAMPLE_RECORDS: usize = 128;
@@ -22,6 +24,8 @@ pub(crate) struct Column {
     /// Its place in the header, unless it is nested or there is none.
     pub position: Option<usize>,
     pub has_fields: bool,
+    /// Whether one record had it several times, as in a list.
+    pub is_repeated: bool,
     /// By record, up to the last that has a value.
     cells: Vec<Vec<u8>>,
 }
@@ -54,10 +58,39 @@ impl Column {
         passed > 0 && passed * 10 >= self.values().count() * tenths
     }
 
+    /// Whether its last level's name has one of `words`, between punctuation or capitals.
+    pub fn has_word(&self, words: &[&str]) -> bool {
+        let (leaf, mut spaced) = (self.name.rsplit('.').next().unwrap_or_default(), String::new());
+        for (before, letter) in " ".chars().chain(leaf.chars()).zip(leaf.chars()) {
+            spaced.extend((before.is_lowercase() && letter.is_uppercase()).then_some(' '));
+            spaced.push(letter.to_ascii_lowercase());
+        }
+        spaced.split(|it: char| !it.is_alphanumeric()).any(|word| words.contains(&word))
+    }
+
+    pub fn holds_request_lines(&self) -> bool {
+        self.has_tenths(5, |value| Operation::of_method(Url::of(value).method).is_some())
+    }
+
+    /// The option that gives it `role`, ready for a shell.
+    pub fn option(&self, role: Role) -> String {
+        let name = self.shown();
+        match name.chars().all(|it| it.is_alphanumeric() || "_-.@".contains(it)) {
+            true => format!("--columns {role}={name}"),
+            // Punctuation in a name does not matter.
+            false => format!("--columns '{role}={}'", name.replace(['\'', ','], " ")),
+        }
+    }
+
     /// Its name, safe to print.
     pub fn shown(&self) -> String {
         printable(&self.name.trim().chars().take(60).collect::<String>())
     }
+}
+
+/// The option that leaves `role` without a column.
+pub(super) fn none(role: Role) -> String {
+    format!("--columns {role}=none")
 }
 
 #[derive(Default)]
@@ -86,8 +119,8 @@ impl Survey {
     fn add_column(&mut self, name: String, position: Option<usize>) -> usize {
         let (simple, leaf) = (simplified(&name), simplified(name.rsplit('.').next().unwrap_or("")));
         self.by_name.entry(simple.clone()).or_insert(self.columns.len());
-        let (has_fields, cells) = (false, Vec::new());
-        self.columns.push(Column { name, simple, leaf, position, has_fields, cells });
+        let (has_fields, is_repeated, cells) = (false, false, Vec::new());
+        self.columns.push(Column { name, simple, leaf, position, has_fields, is_repeated, cells });
         self.columns.len() - 1
     }
 
@@ -126,6 +159,7 @@ impl Survey {
 
     fn set(&mut self, index: usize, value: &[u8], depth: usize) {
         let (column, value) = (&mut self.columns[index], value.trim_ascii());
+        column.is_repeated |= column.cells.len() > self.records && !column.is_top();
         if is_null(value) || column.cells.len() > self.records {
             return;
         }
@@ -133,10 +167,12 @@ impl Survey {
         column.cells.push(value.to_vec());
         if depth < MAX_DEPTH && matches!(value, [b'{' | b'[', ..]) {
             let parent = column.name.clone();
+            let mut has_fields = false;
             let mut add = |name: &[u8], value: &[u8]| {
+                has_fields = true;
                 self.set_named(&format!("{parent}.{}", utf8(name)), value, depth + 1);
             };
-            let has_fields = nested::fields(value, &mut add);
+            nested::fields(value, &mut add);
             self.columns[index].has_fields |= has_fields;
         }
     }

@@ -8,7 +8,7 @@ use crate::number::digits;
 use crate::options::{DateOrder, TimeUnit};
 use crate::role::{Role, simplified};
 use crate::text::{has, utf8};
-use crate::time::{TimeStyle, is_clock, order_shown};
+use crate::time::{TimeStyle, is_clock, is_compact_date, order_shown};
 use crate::vocabulary::table::TABLE;
 
 const DAY_US: u64 = DAY_SECONDS * MICROS;
@@ -108,6 +108,11 @@ impl<'a> Candidate<'a> {
     }
 }
 
+/// As in an inventory, which is no log.
+fn is_of_object(column: &Column) -> bool {
+    ["modif", "creation", "expir"].iter().any(|part| has(&column.leaf, part))
+}
+
 /// The unit that a name such as `timestamp_ms` ends in.
 pub(super) fn unit_in(simple: &[u8]) -> Option<TimeUnit> {
     let is_time = |stem: &[u8]| TABLE.names_of(Role::Time).iter().any(|it| simplified(it) == stem);
@@ -124,7 +129,14 @@ pub(super) fn choose(choice: &mut Choice<'_>, own: Option<&[usize]>) {
     if !choice.is_given(Role::Time) {
         take_best(choice, own, date);
     }
-    let is_day_part = |value: &[u8]| is_clock(value) || value == b"0" || value.starts_with(b"0.");
+    let is_compact =
+        date.is_some_and(|date| choice.survey.columns[date].has_tenths(5, is_compact_date));
+    let is_day_part = |value: &[u8]| {
+        is_clock(value)
+            || value == b"0"
+            || value.starts_with(b"0.")
+            || (is_compact && value.len() == 6)
+    };
     if let Some(date) = date.filter(|&date| Some(date) != choice.index(Role::Time))
         && choice.wants(Role::Date)
         && choice.column(Role::Time).is_some_and(|time| time.has_tenths(5, is_day_part))
@@ -151,7 +163,7 @@ fn take_best(choice: &mut Choice<'_>, own: Option<&[usize]>, date: Option<usize>
     named.sort_by_key(|it| it.1.name.rsplit_once('.').map(|it| it.0) != record.map(|it| it.0));
     found.extend(named.iter().map(|it| candidate(it.0)));
     found.retain(|it| !it.is_duration());
-    if found.iter().all(|it| it.kind > Kind::Unnamed) {
+    if found.iter().all(|it| it.kind > Kind::Instants) {
         let days = found.iter().find(|it| it.kind == Kind::Days);
         // Any count of bytes above a gigabyte would pass for a Unix time.
         let could_be = |column: &Column| {
@@ -159,19 +171,20 @@ fn take_best(choice: &mut Choice<'_>, own: Option<&[usize]>, date: Option<usize>
         };
         let others =
             choice.free().into_iter().filter(|it| could_be(it.1)).map(|it| candidate(it.0));
-        let mut others =
-            others.filter(|it| it.kind == Kind::Instants && !has(&it.column.leaf, "modif"));
+        let mut others = others.filter(|it| it.kind == Kind::Instants && !is_of_object(it.column));
         let other = others.find(|it| days.is_none_or(|days| it.agrees_with(days, 2 * DAY_US)));
         found.extend(other.map(|other| Candidate { kind: Kind::Unnamed, ..other }));
     }
     let Some(best) = found.iter().min_by_key(|it| it.kind) else { return };
     choice.time_unit = best.unit;
     if best.kind == Kind::Unnamed {
-        return choice.take_by_values(Role::Time, best.index);
+        return choice.take_unsure(Role::Time, best.index);
     }
     choice.take(Role::Time, best.index);
-    let is_rival = |it: &&Candidate<'_>| {
-        it.kind == Kind::Instants && best.kind == Kind::Instants && !it.agrees_with(best, AGREE_US)
+    let is_rival = |it: &&Candidate<'_>| match (best.kind, it.kind) {
+        (Kind::Instants, Kind::Instants) => !it.agrees_with(best, AGREE_US),
+        (Kind::SinceStart, Kind::Unnamed) => it.times_us.len() > 2 && it.times_us.is_sorted(),
+        _ => false,
     };
     if let Some(rival) = found.iter().find(is_rival) {
         choice.warn_of_rival(Role::Time, rival.column);
@@ -179,7 +192,7 @@ fn take_best(choice: &mut Choice<'_>, own: Option<&[usize]>, date: Option<usize>
     if best.kind == Kind::Days {
         let name = best.column.shown();
         choice.warn(format!(
-            "The column {name} gives only the day, so each day's requests count as made at its start; name a finer one with --columns time=NAME, or confirm it with --columns time={name}."
+            "The column {name} gives only the day, so each day's requests count as made at its start; name a finer one with --columns time=NAME, or confirm it with {}.", best.column.option(Role::Time)
         ));
     }
 }

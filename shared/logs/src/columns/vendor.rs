@@ -2,7 +2,7 @@
 
 use super::choice::Choice;
 use super::survey::Column;
-use super::{object, outcome, take_first, time};
+use super::{counts, object, outcome, time};
 use crate::error::Cause;
 use crate::options::Format;
 use crate::role::{Role, simplified};
@@ -115,24 +115,25 @@ impl<'a> Attempt<'_, 'a> {
         if needs.contains(&Role::Key) {
             object::choose_key(choice, false);
         }
-        object::choose_count(choice, Role::Length, false);
+        counts::choose(choice, Role::Length, false);
         use Role::*;
-        for role in [Size, Length, Received, Bucket, Requester, UserAgent, Address] {
-            let is_plain_size = role == Size
-                && choice.candidates(Size, false).iter().any(|it| it.1.leaf == b"bytes");
-            if names.iter().any(|names| names.0 == role) && !is_plain_size {
-                take_first(choice, role, false);
+        // Beside a vendor's length, `bytes` is no size.
+        let has_bytes = choice.candidates(Size, false).iter().any(|it| it.1.leaf == b"bytes");
+        for role in [Size, Received, Requester, UserAgent, Address] {
+            if names.iter().any(|names| names.0 == role) && (role != Size || !has_bytes) {
+                choice.take_first(role, false);
             }
+        }
+        if !self.vocabulary.names_of(Bucket).is_empty() {
+            object::choose_bucket(choice, false);
         }
         if !choice.has(Method) {
             outcome::choose_operation(choice, false);
         }
-        // CloudTrail has no status, and in JSON it has an error only where there was one.
+        // CloudTrail has no status.
         let goes_by_errors = self.vocabulary.names_of(Status).is_empty();
-        let has_outcome =
-            choice.has(Status) || (goes_by_errors && (choice.has(Error) || choice.survey.is_open));
-        if !has_outcome {
-            outcome::choose_status(choice, false);
+        if !(choice.has(Status) || (goes_by_errors && choice.has(Error))) {
+            outcome::choose_outcome(choice, false);
         }
     }
 }

@@ -11,8 +11,8 @@ use crate::record::MAX_LINE_BYTES;
 use crate::role::simplified;
 
 /// An array under one of these names holds the records, wherever in its object it stands: as from
-/// CloudTrail, Event Hubs, CloudWatch Logs' subscriptions and CloudTrail Lake.
-const WRAPPERS: [&[u8]; 3] = [b"records", b"logevents", b"queryresultrows"];
+/// CloudTrail, Event Hubs, CloudWatch Logs' subscriptions, CloudTrail Lake and Ceph.
+const WRAPPERS: [&[u8]; 4] = [b"records", b"logevents", b"queryresultrows", b"logentries"];
 /// A record could have a field of one of these names too, so it must be the object's first.
 const FIRST_WRAPPERS: [&[u8]; 8] =
     [b"events", b"results", b"value", b"data", b"items", b"rows", b"entries", b"logs"];

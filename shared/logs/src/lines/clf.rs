@@ -7,7 +7,7 @@ use crate::number::{digits, digits_or_dash};
 use crate::record::{Reason, Sink, Skip};
 use crate::role::Role::{self, *};
 use crate::role::Row;
-use crate::text::{after, split_once, words};
+use crate::text::{after, has, split_once, words};
 use crate::vocabulary::operation::Operation;
 use crate::vocabulary::style::Style;
 use crate::vocabulary::url::Url;
@@ -16,7 +16,7 @@ use crate::vocabulary::{Entry, table};
 const NOT_CLF: &str = "not a Common Log Format line, or one that is cut short";
 
 /// What comes before the time, the time, and what follows the quote that opens the request.
-fn around_time(line: &[u8]) -> Option<[&[u8]; 3]> {
+pub(super) fn around_time(line: &[u8]) -> Option<[&[u8]; 3]> {
     memchr::memchr_iter(b'[', line).take(8).find_map(|open| {
         let (time, rest) = split_once(&line[open + 1..], b']')?;
         let is_time = time.len() >= 19 && time[0].is_ascii_digit() && time.contains(&b':');
@@ -41,7 +41,11 @@ fn parties(start: &[u8]) -> [&[u8]; 3] {
             && name.iter().any(u8::is_ascii_alphabetic)
             && (name.contains(&b'.') || name.len() + 1 < word.len())
     };
-    [words.next().filter(is_host), address, user].map(Option::unwrap_or_default)
+    let host = words.next().filter(is_host);
+    // After a logger's clock comes the name of its machine.
+    let follows_clock = words.next().is_some_and(|it| it.contains(&b':') && !it.ends_with(b":"));
+    [host.filter(|host| !follows_clock || host.contains(&b':')), address, user]
+        .map(Option::unwrap_or_default)
 }
 
 pub(super) fn has_host(line: &[u8]) -> bool {
@@ -49,7 +53,10 @@ pub(super) fn has_host(line: &[u8]) -> bool {
 }
 
 pub(super) fn parse(line: &[u8], sink: &mut Sink<'_>) -> Result<(), Skip> {
-    let [start, time, rest] = around_time(line).ok_or(NOT_CLF)?;
+    // Ceph marks the start and the end of each request among its other lines.
+    let why_not =
+        || if has(line, " ====== ") { Skip::from(Reason::Header) } else { NOT_CLF.into() };
+    let [start, time, rest] = around_time(line).ok_or_else(why_not)?;
     let response = |at: usize| {
         let (status, tail) = split_once(rest[at + 1..].strip_prefix(b" ")?, b' ')?;
         let (bytes, tail) = split_once(tail, b' ').unwrap_or((tail, &[]));

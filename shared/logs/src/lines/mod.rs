@@ -3,6 +3,7 @@
 
 mod azure;
 mod clf;
+mod envoy;
 mod ibm;
 mod s3;
 mod squid;
@@ -20,8 +21,13 @@ pub(crate) struct LineFormat {
     pub parse: fn(&[u8], &mut Sink<'_>) -> Result<(), Skip>,
 }
 
-const ALL: [LineFormat; 5] = [
+const ALL: [LineFormat; 6] = [
     LineFormat { format: Format::S3, fields: Fields::ALL, parse: s3::parse },
+    LineFormat {
+        format: Format::Clf,
+        fields: Fields { requester: false, ..Fields::ALL },
+        parse: envoy::parse,
+    },
     LineFormat { format: Format::Clf, fields: Fields::ALL, parse: clf::parse },
     LineFormat { format: Format::AzureAnalytics, fields: Fields::ALL, parse: azure::parse },
     LineFormat {
@@ -51,12 +57,14 @@ impl LineFormat {
             }
         }
         let (mut best, votes) = ALL.into_iter().zip(votes).max_by_key(|(_, votes)| *votes)?;
-        best.fields.bucket &=
-            best.format != Format::Clf || lines.iter().any(|line| clf::has_host(line));
+        best.fields.bucket &= best.format != Format::Clf
+            || lines.iter().any(|line| line.starts_with(b"[") || clf::has_host(line));
         (votes > 0).then_some(best)
     }
 
     pub fn named(format: Format) -> Option<Self> {
-        ALL.into_iter().find(|known| known.format == format)
+        ALL.into_iter().find(|known| {
+            known.format == format && (format != Format::Clf || known.fields.requester)
+        })
     }
 }

@@ -82,7 +82,9 @@ impl<'a> Entry<'a> {
             [] => None,
             text => status::read(text).ok_or("the status is no HTTP status, nor a word for one")?,
         };
-        let has_failed = status.is_none() && status::is_error(self.text(Role::Error));
+        let is_false = |flag: &[u8]| !flag.is_empty() && !status::is_true(flag);
+        let has_failed = status.is_none()
+            && (status::is_error(self.text(Role::Error)) || is_false(self.text(Role::Success)));
         Ok(if has_failed { Some(status::FAILED) } else { status })
     }
 
@@ -142,6 +144,7 @@ impl<'a> Entry<'a> {
     #[inline(always)]
     pub(super) fn names(self) -> Names<'a> {
         Names {
+            account: self.text(Role::Account),
             bucket: self.row.get(Role::Bucket).trim_ascii(),
             key: self.row.get(Role::Key),
             requester: self.row.get(Role::Requester),

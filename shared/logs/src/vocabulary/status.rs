@@ -8,8 +8,24 @@ use crate::text::{has, is_null, utf8};
 pub(crate) const FAILED: u64 = 500;
 
 /// Words for a success, which do not say whether the reply was partial.
-const SUCCESSES: [&str; 10] =
-    ["ok", "true", "yes", "done", "complete", "completed", "succeeded", "allowed", "hit", "miss"];
+const SUCCESSES: [&str; 16] = [
+    "ok",
+    "true",
+    "yes",
+    "done",
+    "complete",
+    "completed",
+    "succeeded",
+    "allowed",
+    "hit",
+    "miss",
+    "refreshhit",
+    "expired",
+    "stale",
+    "bypass",
+    "revalidated",
+    "2xx",
+];
 /// Parts of the words for a failure.
 const FAILURES: [&str; 23] = [
     "err",
@@ -56,7 +72,10 @@ fn spelt_out(text: &[u8]) -> Option<Option<u64>> {
         b"partial" | b"partialcontent" => Some(Some(206)),
         b"created" | b"accepted" | b"nocontent" => Some(Some(204)),
         b"notmodified" => Some(Some(304)),
-        b"false" | b"no" => Some(Some(FAILED)),
+        b"3xx" => Some(Some(302)),
+        b"false" | b"no" | b"4xx" | b"5xx" | b"enoent" | b"eacces" | b"eperm" | b"eio" => {
+            Some(Some(FAILED))
+        }
         word if FAILURES.iter().any(|part| has(word, part)) => Some(Some(FAILED)),
         word if has(word, "success") || SUCCESSES.iter().any(|it| it.as_bytes() == word) => {
             Some(None)
@@ -68,9 +87,13 @@ fn spelt_out(text: &[u8]) -> Option<Option<u64>> {
 /// Whether a field for errors holds one.
 #[inline]
 pub(crate) fn is_error(text: &[u8]) -> bool {
-    const NO_ERRORS: [&[u8]; 9] =
-        [b"", b"0", b"00", b"false", b"n", b"no", b"ok", b"success", b"noerror"];
+    const NO_ERRORS: [&[u8]; 10] =
+        [b"", b"0", b"00", b"f", b"false", b"n", b"no", b"ok", b"success", b"noerror"];
     !is_null(text) && !NO_ERRORS.contains(&&simplified(text)[..])
+}
+
+pub(crate) fn is_true(flag: &[u8]) -> bool {
+    matches!(&simplified(flag)[..], b"1" | b"10" | b"t" | b"true" | b"y" | b"yes" | b"ok")
 }
 
 #[cfg(test)]

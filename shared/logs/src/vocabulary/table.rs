@@ -34,7 +34,7 @@ pub(crate) const TABLE: Vocabulary = Vocabulary {
             "key", "object_key", "path", "object", "object_name", "object_id", "obj_id", "uri", "url",
             "file_name", "file_path", "file", "blob", "key_name", "blob_name", "s3_key",
             "request_uri", "request_url", "request_path", "url.path", "url.original", "cs-uri-stem",
-            "ClientRequestURI", "request", "name", "id",
+            "ClientRequestURI", "request", "resource", "name", "id",
         ]),
         (Size, &[
             "size", "object_size", "size_bytes", "obj_size", "file_size", "object_bytes",
@@ -43,7 +43,8 @@ pub(crate) const TABLE: Vocabulary = Vocabulary {
         (Offset, &["offset", "range_start", "range_offset", "byte_offset", "offset_bytes"]),
         (Length, &[
             "length", "len", "range_length", "length_bytes", "body_bytes_sent", "bytes_sent",
-            "bytes_read", "read_bytes", "bytes", "sent_bytes", "bytes_out", "sc-bytes",
+            "bytes_read", "read_bytes", "bytes", "sent_bytes", "bytes_out", "bytes_transferred",
+            "sc-bytes",
             "response_size", "response_bytes", "ResponseBodySize", "http.response.body.bytes",
             "bytesTransferredOut", "DownstreamContentSize", "EdgeResponseBytes",
         ]),
@@ -55,16 +56,21 @@ pub(crate) const TABLE: Vocabulary = Vocabulary {
         (PartNumber, &["part_number"]),
         (Received, &["bytes_received", "received_bytes", "RequestBodySize", "bytesTransferredIn"]),
         (Bucket, &[
-            "bucket", "bucket_name", "container", "container_name", "vhost", "virtual_host",
+            "bucket", "bucket_name", "container", "vhost", "virtual_host",
             "http_host", "request_host", "cs-host", "ClientRequestHost", "url.domain", "authority",
-            "server_name", "domain_name",
+            "server_name", "domain_name", "folder", "directory", "dir",
         ]),
+        (Account, &["storage_account", "storage_account_name", "AccountName"]),
         (Status, &[
             "status", "http_status", "status_code", "http_status_code", "response_code",
             "response_status", "http_code", "sc-status", "elb_status_code", "DownstreamStatus",
-            "EdgeResponseStatus", "response", "code", "result", "outcome", "success",
+            "EdgeResponseStatus", "response", "code", "result", "outcome",
         ]),
-        (Error, &["error_code", "error", "err", "errno", "error_message", "exception", "failed"]),
+        (Success, &["success", "is_success", "succeeded", "successful", "ok"]),
+        (Error, &[
+            "error_code", "error", "errors", "err", "errno", "error_message", "error_type",
+            "failure_reason", "exception", "failed", "exit_code", "return_code", "rc",
+        ]),
         (Requester, &["requester", "principal", "user", "remote_user"]),
         (UserAgent, &["user_agent", "agent", "http_user_agent"]),
         (Address, &[
@@ -105,12 +111,13 @@ pub(crate) fn operation(name: &[u8]) -> Option<Operation> {
         return Some(operation);
     }
     let upper = name.to_ascii_uppercase();
-    let word = upper.strip_prefix(b"S3:").or_else(|| upper.strip_prefix(b"S3.")).unwrap_or(&upper);
+    let subjects = [&b"S3:"[..], b"S3.", b"FILE.", b"OBJECT."];
+    let word = subjects.iter().find_map(|it| upper.strip_prefix(*it)).unwrap_or(&upper);
     let word = word.strip_suffix(b"OBJECT").filter(|word| !word.ends_with(b".")).unwrap_or(word);
     match word.strip_suffix(b"_").unwrap_or(word).trim_ascii_end() {
-        b"READ" | b"R" | b"DOWNLOAD" | b"FETCH" => Some(Operation::Get),
-        b"WRITE" | b"W" | b"SET" | b"UPLOAD" => Some(Operation::Put),
-        b"DEL" | b"REMOVE" => Some(Operation::Delete),
+        b"READ" | b"R" | b"DOWNLOAD" | b"DOWNLOADED" | b"FETCH" => Some(Operation::Get),
+        b"WRITE" | b"W" | b"SET" | b"UPLOAD" | b"UPLOADED" => Some(Operation::Put),
+        b"DEL" | b"DELETED" | b"REMOVE" => Some(Operation::Delete),
         b"COPY" => Some(Operation::Replace),
         b"STAT" => Some(Operation::Head),
         b"LIST" | b"LISTOBJECTS" | b"LISTOBJECTSV2" => Some(Operation::OTHER),
@@ -239,6 +246,8 @@ fn read(entry: Entry<'_>, status: Option<u64>, url: Url<'_>) -> Result<Action, S
         size_of => size_of == Some(SizeOf::Reply),
     };
     let (size, length) = match (entry.count(Size)?, length) {
+        // nginx's `content_length` is that of the request.
+        (Some(0), Some(1..)) if style.size_of == Some(SizeOf::Content) => (None, length),
         (Some(size), None) if is_ranged && is_reply(size) => (None, Some(size)),
         (Some(size), None) if is_ranged => (Some(size), asked.length_in(size)),
         (Some(size), Some(length)) if is_ranged && size <= length && is_reply(size) => {

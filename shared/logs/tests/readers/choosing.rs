@@ -180,3 +180,65 @@ fn a_vendors_operation_is_read_in_any_case_and_a_mangled_one_is_malformed() {
         (1, 1, 1)
     );
 }
+
+#[test]
+fn flags_and_exit_codes_tell_failures() {
+    for (name, good, bad) in [
+        ("is_success", "1", "0"),
+        ("ok", "True", "False"),
+        ("rc", "0", "2"),
+        ("error", "f", "t"),
+        ("status", "2xx", "4xx"),
+    ] {
+        let log = format!("time,key,size,{name}\n1,a,5,{good}\n2,b,5,{bad}\n");
+        assert_eq!((&*story(&log), chosen(&log, "").1), ("Get a", vec![]), "{log}");
+    }
+}
+
+#[test]
+fn columns_about_something_else_drop_no_rows() {
+    let log = "time,key,size,latency_ms,failover_region,code,result\n1,a,5,200,,101,HIT\n2,b,5,404,west,305,EXPIRED\n";
+    assert_eq!((&*story(log), chosen(log, "").1), ("Get a, Get b", vec![]));
+}
+
+#[test]
+fn an_error_is_found_by_its_name_though_the_first_records_have_none() {
+    let log =
+        "time,key,size,lastErrorSeen\n".to_owned() + &"1,a,1,\n".repeat(200_000) + "2,a,1,Gone\n";
+    assert_eq!(read(log).1.ignored_lines["failed"], 1);
+}
+
+#[test]
+fn what_a_log_shipper_adds_is_not_the_objects() {
+    let record = |at: u32, key: &str| {
+        format!(
+            r#"{{"time":{at},"path":"/var/log/a.log","offset":{at}00,"k8s":{{"container":"c{at}"}},"request":"GET /{key} HTTP/1.1","status":200,"content_length":0,"body_bytes_sent":500}}"#
+        )
+    };
+    let log = [record(1, "a"), record(2, "b"), record(3, "a")].join("\n");
+    assert_eq!(
+        (&*story(&log), shapes(&log)[2]),
+        ("Get a, Get b, Get a", (Op::Get, Some(500), 0, 500))
+    );
+    assert!(doubt(&log).contains("--columns offset=none"));
+}
+
+#[test]
+fn a_query_that_may_name_the_object_is_in_doubt() {
+    let log = "time,url,size\n1,/get?id=1,5\n2,/get?id=2,5\n";
+    assert!(doubt(log).contains("keep them apart with --columns url=none"));
+    assert_eq!(
+        [story(log), story_with(log, &naming("url=none"))],
+        ["Get a, Get a", "Get a, Get b"]
+    );
+}
+
+#[test]
+fn what_no_column_can_mend_is_refused() {
+    assert!(
+        refusal("time,key,Size (KB)\n1,a,5\n", &naming("size=Size (KB)"))
+            .contains("convert it to bytes")
+    );
+    let list = r#"{"took":1,"hits":{"hits":[{"time":1,"key":"a","size":1},{"time":2,"key":"b","size":1}]}}"#;
+    assert!(refusal(list, &naming("")).contains("one record has many values for hits.hits.key"));
+}

@@ -27,6 +27,9 @@ fn what_a_logger_puts_first_and_how_the_time_is_written_change_nothing() {
         line("2026-01-05T10:00:00.1Z stdout F 192.0.2.1", "GET /a"),
         line("1 beast: 0x7f00bb: 192.0.2.1", "GET /a").replace(":00 -", ":00.000 -"),
         plain.replace("05/Jan/2026:03:00:00 -0700", "2026-01-05T11:00:00+01:00"),
+        line("Jan  5 10:00:00 web1.example 192.0.2.1", "GET /a"),
+        "[2026-01-05T10:00:00.000Z] \"GET /a HTTP/1.1\" 200 - 0 10 226 - \"-\" \"curl\" \"id\" \"\" \"-\"\n".to_owned(),
+        "[2026-01-05T10:00:00.000Z] \"GET /a HTTP/1.1\" 200 - via_upstream - \"-\" 0 10 4 4 \"-\" \"curl\"\n".to_owned(),
         "1767607200.000     12 192.0.2.1 TCP_MISS/200 10 GET /a - HIER_DIRECT/- -\n".to_owned(),
     ] {
         assert_eq!(read(&other).0, read(&plain).0, "{other}");
