@@ -28,6 +28,7 @@ mod role;
 mod sheet;
 mod text;
 mod time;
+mod unhashed;
 mod vocabulary;
 
 pub use account::{Account, BadLine, COPY, printable};

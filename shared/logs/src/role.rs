@@ -50,14 +50,16 @@ named_enum! {
 pub(crate) const ROLES: usize = Role::ALL.len();
 
 /// One record's text for each role, which is empty where it has none.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Row<'a>(pub [&'a [u8]; ROLES]);
 
 impl<'a> Row<'a> {
+    pub const EMPTY: Self = Self([&[]; ROLES]);
+
     #[inline(always)]
     pub fn of<const N: usize>(cells: [(Role, &'a [u8]); N]) -> Self {
-        let mut row = Self::default();
-        for (role, cell) in cells {
+        let mut row = Self::EMPTY;
+        for &(role, cell) in &cells {
             row.0[role as usize] = cell;
         }
         row

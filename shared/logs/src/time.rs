@@ -1,7 +1,7 @@
 //! Times, as logs and spreadsheets write them. A time without a zone is UTC.
 
 use cachefit_model::units::{DAY_SECONDS, MICROS};
-use jiff::civil::{DateTime, Time};
+use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::Offset;
 
@@ -62,17 +62,18 @@ fn common_log(text: &[u8]) -> Result<u64, Skip> {
         let text: &[u8; 26] = text.try_into().ok()?;
         let two = |at: usize| digits(&text[at..at + 2]).map(|value| value as i8);
         let month = MONTHS.iter().position(|name| name[..] == text[3..6])? as i8 + 1;
-        let time = DateTime::new(
-            digits(&text[7..11])? as i16,
-            month,
-            two(0)?,
-            two(12)?,
-            two(15)?,
-            two(18)?.min(59),
-            0,
-        );
-        let east = i32::from(two(22)?) * 3600 + i32::from(two(24)?) * 60;
-        micros(time.ok()?, Offset::from_seconds(if text[21] == b'-' { -east } else { east }).ok()?)
+        let date = Date::new(digits(&text[7..11])? as i16, month, two(0)?).ok()?;
+        let clock = Time::new(two(12)?, two(15)?, two(18)?.min(59), 0).ok()?;
+        let [hours, minutes, seconds] =
+            [clock.hour(), clock.minute(), clock.second()].map(i64::from);
+        let east =
+            i64::from(two(22).filter(|&hours| hours < 26)?) * 3600 + i64::from(two(24)?) * 60;
+        let local = date.duration_since(Date::constant(1970, 1, 1)).as_secs()
+            + hours * 3600
+            + minutes * 60
+            + seconds;
+        let utc = u64::try_from(if text[21] == b'-' { local + east } else { local - east }).ok()?;
+        Some(utc * MICROS).filter(|&time| time < MAX_TIME_US)
     };
     Ok(parse().ok_or(NOT_A_TIME)?)
 }

@@ -1,10 +1,10 @@
 //! Takes the chosen fields out of each record, however deep they lie.
 
 use std::collections::HashMap;
-use std::hash::{BuildHasherDefault, Hasher};
 
 use crate::nested::{self, MAX_DEPTH};
 use crate::role::{ROLES, Role, Row, simple_bytes};
+use crate::unhashed::Unhashed;
 
 /// Of the fields for one role, the one with the lowest rank that has a value counts.
 #[derive(Clone, Copy, Debug)]
@@ -27,20 +27,6 @@ impl Path {
     }
 }
 
-/// A path is a hash already.
-#[derive(Default)]
-struct Unhashed(u64);
-
-impl Hasher for Unhashed {
-    fn write(&mut self, bytes: &[u8]) {
-        self.0 = bytes.first_chunk().map_or(0, |bytes| u64::from_ne_bytes(*bytes));
-    }
-
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
-
 /// A name that is wanted, or that a wanted one starts with.
 #[derive(Clone, Debug, Default)]
 struct Step {
@@ -51,7 +37,7 @@ struct Step {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Picker {
     by_position: Vec<(usize, Wanted)>,
-    by_name: HashMap<Path, Step, BuildHasherDefault<Unhashed>>,
+    by_name: HashMap<Path, Step, Unhashed>,
     /// The columns that may hold those.
     parents: Vec<(usize, Path)>,
 }
@@ -84,7 +70,7 @@ impl Picked {
 
     #[inline]
     pub fn row(&self) -> Row<'_> {
-        let mut row = Row::default();
+        let mut row = Row::EMPTY;
         for (cell, place) in row.0.iter_mut().zip(&self.places) {
             if let Some((_, start, end)) = *place {
                 *cell = &self.bytes[start..end];

@@ -4,6 +4,7 @@
 //! brackets, the operation by its capitals and dots, and the end of the request line by the six
 //! numbers and codes that follow it.
 
+use crate::number::digits;
 use crate::record::{Sink, Skip};
 use crate::role::Role::*;
 use crate::role::Row;
@@ -46,11 +47,19 @@ struct Response<'a> {
 
 #[inline(always)]
 fn response<'a>(request: &'a [u8], mut rest: &'a [u8]) -> Option<Response<'a>> {
-    let is_number =
-        |it: &&[u8]| it.iter().all(u8::is_ascii_digit) || matches!(*it, b"-" | b"\"-\"");
-    let number = |rest: &mut &'a [u8]| short_field(rest).filter(is_number);
+    let number =
+        |rest: &mut &'a [u8]| match rest.iter().take_while(|it| it.is_ascii_digit()).count() {
+            digits @ 1.. if rest.get(digits) == Some(&b' ') => {
+                let (number, after) = rest.split_at(digits);
+                *rest = &after[1..];
+                Some(number)
+            }
+            _ => short_field(rest)
+                .filter(|it| matches!(*it, b"-" | b"\"-\"") || digits(it).is_some()),
+        };
     let status = number(&mut rest)?;
     short_field(&mut rest)?;
+    rest = rest.trim_ascii_start();
     let (bytes_sent, object_size) = (number(&mut rest)?, number(&mut rest)?);
     number(&mut rest).and(number(&mut rest))?;
     let rest = rest.trim_ascii_start();

@@ -9,6 +9,7 @@ use cachefit_model::placing::Clue;
 use cachefit_model::request::Request;
 
 use super::run::Run;
+use crate::unhashed::Unhashed;
 
 /// Requests handed over at a time: few enough to stay in cache.
 const BATCH: usize = 2048;
@@ -35,7 +36,7 @@ pub struct Merge<'a> {
     open: HashMap<usize, Cursor>,
     batch: Vec<Request>,
     clues: Vec<Clue>,
-    identities: (u64, HashSet<u64>),
+    identities: (u64, HashSet<u64, Unhashed>),
     repeats: u64,
 }
 
@@ -52,7 +53,7 @@ impl<'a> Merge<'a> {
             open: HashMap::new(),
             batch: Vec::new(),
             clues: Vec::new(),
-            identities: (0, HashSet::new()),
+            identities: (0, HashSet::default()),
             repeats: 0,
         }
     }
