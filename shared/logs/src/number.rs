@@ -17,7 +17,7 @@ pub(crate) fn digits(text: &[u8]) -> Option<u64> {
 }
 
 /// Digits, or nothing if the field is empty or `-`.
-#[inline]
+#[inline(always)]
 pub(crate) fn digits_or_dash(text: &[u8]) -> Option<Option<u64>> {
     if matches!(text, b"" | b"-" | b"\"-\"") { Some(None) } else { digits(text).map(Some) }
 }

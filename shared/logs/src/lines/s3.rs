@@ -35,6 +35,12 @@ fn short_field<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     (!field.is_empty()).then_some(field)
 }
 
+/// Takes the operation of most lines without a search.
+#[inline]
+fn usual_operation(text: &[u8]) -> Option<(&'static [u8], &[u8])> {
+    Some((b"REST.GET.OBJECT", text.strip_prefix(b"REST.GET.OBJECT ")?))
+}
+
 /// The fields from the request line to the turn-around time.
 struct Response<'a> {
     request: &'a [u8],
@@ -72,8 +78,16 @@ fn response<'a>(request: &'a [u8], mut rest: &'a [u8]) -> Option<Response<'a>> {
 fn from_request_line(rest: &[u8]) -> Option<Response<'_>> {
     match rest.trim_ascii_start() {
         [b'-', b' ', rest @ ..] => response(&[], rest),
-        [b'"', line @ ..] => memchr::memchr_iter(b'"', line)
-            .find_map(|at| response(&line[..at], line[at + 1..].strip_prefix(b" ")?)),
+        [b'"', line @ ..] => {
+            // `find_map` is not inlined here.
+            for at in memchr::memchr_iter(b'"', line) {
+                let rest = line[at + 1..].strip_prefix(b" ");
+                if let Some(found) = rest.and_then(|rest| response(&line[..at], rest)) {
+                    return Some(found);
+                }
+            }
+            None
+        }
         _ => None,
     }
 }
@@ -113,6 +127,10 @@ pub(super) fn parse(line: &[u8], sink: &mut Sink<'_>) -> Result<(), Skip> {
         (from_requester.len() - rest.len(), field(&mut rest).ok_or(CUT_SHORT)?);
     let (name, operation) = loop {
         let before = from_requester.len() - rest.len();
+        if let Some((name, after)) = usual_operation(rest) {
+            rest = after;
+            break (name, Operation::Get);
+        }
         let next = field(&mut rest).ok_or(CUT_SHORT)?;
         match s3::operation(next) {
             Some(operation) => break (next, operation),
