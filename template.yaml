@@ -70,7 +70,12 @@ Parameters:
     Default: 8
     MinValue: 1
     MaxValue: 1000
-    Description: The most invocations that a run has under way. Keep it 2 below the account's limit.
+    Description: The most invocations that a run has under way; more than 50 seldom helps. The account's limit must be at least 2 higher.
+  SpendingLimit:
+    Type: Number
+    Default: 25
+    MinValue: 0
+    Description: Dollars a month for the stack's own Lambda, S3 and EFS. Near it, the stack groups its mini-caches and then samples less. 0 is no limit.
   CoordinatorMemory:
     Type: Number
     Default: 3008
@@ -91,7 +96,7 @@ Parameters:
   Settings:
     Type: String
     Default: ""
-    Description: Any other settings, as TOML with commas, such as rule='macaron',exclude_cidr='10.0.0.0/8'.
+    Description: Any other settings, as TOML with commas, such as rule='macaron',exclude_cidr='10.0.0.0/8'. Use no spaces, since sam deploy --parameter-overrides cuts an unquoted value at the first.
   VpcId:
     Type: String
     Default: ""
@@ -107,7 +112,7 @@ Parameters:
   RouteTableIds:
     Type: String
     Default: ""
-    Description: With VpcId, the subnets' route tables with commas, unless they already reach S3.
+    Description: With VpcId, the subnets' route tables with commas, unless they already reach S3. They get a gateway endpoint, which takes over all their S3 traffic in this region; bucket policies with aws:SourceIp then stop matching it.
   LogKeyArn:
     Type: String
     Default: ""
@@ -180,6 +185,7 @@ Resources:
           CACHEFIT_LOOK_BACK: !Ref LookBack
           CACHEFIT_CACHES_PER_INVOCATION: !Ref CachesPerInvocation
           CACHEFIT_CONCURRENCY: !Ref Concurrency
+          CACHEFIT_SPENDING_LIMIT: !Ref SpendingLimit
           CACHEFIT_CONFIG: !Ref Settings
       # The schedule's retries cover starting a run; these cover a run that fails.
       EventInvokeConfig:
@@ -338,15 +344,17 @@ Resources:
                 - Effect: Allow
                   Action:
                     - ec2:CreateNetworkInterface
-                    - ec2:DescribeNetworkInterfaces
                     - ec2:DescribeSubnets
-                    - ec2:DeleteNetworkInterface
                     - ec2:AssignPrivateIpAddresses
                     - ec2:UnassignPrivateIpAddresses
                   Resource: "*"
                 - Effect: Allow
                   Action: s3:ListBucket
                   Resource: !GetAtt WorkBucket.Arn
+              # Lambda deletes the network interfaces with this role, some time after a switch to s3.
+              - Effect: Allow
+                Action: [ec2:DescribeNetworkInterfaces, ec2:DeleteNetworkInterface]
+                Resource: "*"
 
   OptimizerRole:
     Type: AWS::IAM::Role

@@ -21,6 +21,7 @@ BENCHMARKS = {
     "accuracy": sampling.accuracy,
     "scale": sampling.scale,
     "window": serverless.busiest_window,
+    "accesses": serverless.accesses,
     "week": serverless.week,
     "savings": rules.savings,
     "backtest": rules.backtest_time,

@@ -1,4 +1,4 @@
-"""The three functions on the emulated runtime: the busiest window, and a week's bill."""
+"""The three functions on the emulated runtime: busy windows, and a week's bill."""
 
 import json
 import subprocess
@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
-from common import CACHEFIT, RELEASE, generate, measure, options, table, target, typical
+from common import CACHEFIT, RELEASE, generate, measure, options, result, table, target, typical
 
 START = 1_767_571_200
 WINDOW = 900
@@ -37,6 +37,30 @@ def busiest_window(folder: Path) -> None:
     rows = [[GROUPINGS[grouping], f"{taken:.1f} s"] for grouping, taken in seconds.items()]
     table(["Mini-caches", "From log objects to a recommendation"], rows)
     target("under 10 s with grouped caches", seconds["all"] < 10)
+
+
+def accesses(folder: Path) -> None:
+    """One window that reads the same objects again and again, with one invocation each."""
+    rows, seconds = [], []
+    for objects, size, reads in [(400, 2**32, 4_000), (400, 2**32, 40_000), (1, 5 * 2**40, 100)]:
+        log = folder / "log.csv"
+        lines = (
+            f"{START + read * 900 // reads},GET,{read % objects},{size}\n" for read in range(reads)
+        )
+        log.write_text("time,op,key,size\n" + "".join(lines))
+        flags = options(runtime="lambda", caches_per_invocation=1)
+        seconds.append(typical([CACHEFIT, "analyze", log, *flags], runs=3).seconds)
+        found = result("analyze", log)
+        rows.append(
+            [
+                f"{reads:,} reads of {objects} x {size >> 30:,} GiB",
+                f"{found['input']['block_reads']:,}",
+                f"{found['sample']['rate']:.1%}",
+                f"{seconds[-1]:.1f} s",
+            ]
+        )
+    table(["Log", "Block reads", "Final rate", "Time"], rows)
+    target("ten times the reads take at most three times as long", seconds[1] <= 3 * seconds[0])
 
 
 def windows_of_week() -> Iterator[bytes]:

@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
+use cachefit_logs::format_time;
 use cachefit_platform::store::{Bytes, MemoryStore, Page, Store};
 use cachefit_platform::{ErrorKind, Result};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::{START, advice_of};
-use crate::world::{Functions, HOUR, Network, World};
+use crate::world::{Functions, HOUR, Network, World, delivery_key, reads_in_hour};
 
 const HOURS: u64 = 5;
 /// A few mini-caches to an invocation, one invocation at a time, so that a seed fixes the order.
@@ -28,6 +30,8 @@ enum Fault {
     Duplicated,
     /// Another scheduled run starts and ends at this very point.
     Overlapped,
+    /// The run has no time to spare, and stops inside a window.
+    OutOfTime,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,7 +63,7 @@ impl Unreliable {
             (ErrorKind::Unavailable, ErrorKind::Unavailable)
         };
         match fault {
-            None => act(),
+            None | Some(Fault::OutOfTime) => act(),
             Some(Fault::RefusedForNow) => Err(refused.error("not now")),
             Some(Fault::AnswerLost) => act().and(Err(lost.error("no answer"))),
             Some(Fault::Duplicated) => act().and_then(|_| act()),
@@ -116,29 +120,42 @@ impl Store for Behind {
     }
 }
 
-/// One run at `time` under `plan`. A rival runs for `rival_time`.
-fn disturbed_run(world: &World, time: u64, rival_time: u64, plan: Plan) {
+/// One run at `time` under `plan`. A rival runs for `rival_time`. Says whether it committed a part
+/// of a window.
+fn disturbed_run(
+    world: &World,
+    [time, rival_time]: [u64; 2],
+    deadline: Option<Instant>,
+    plan: Plan,
+) -> bool {
     let (functions, rival) = (world.functions(SETTINGS), world.functions(SETTINGS));
     let network = Unreliable {
         plan: Mutex::new(plan),
         dead: AtomicBool::new(false),
         rival: Box::new(move || drop(rival.run_at(rival_time).unwrap())),
     };
-    if let Err(error) = Functions(functions.0, functions.1, Arc::new(network)).run_at(time) {
-        assert!(
-            error.is_transient() || error.full_message().contains("crashed"),
-            "{}",
-            error.full_message()
-        );
+    let event = json!({ "time": format_time(time) });
+    match Functions(functions.0, functions.1, Arc::new(network)).send(&event, deadline) {
+        Ok(ran) => ran["outcome"] == "behind" && ran["windows_closed"] == 0,
+        Err(error) => {
+            let message = error.full_message();
+            assert!(error.is_transient() || message.contains("crashed"), "{message}");
+            false
+        }
     }
 }
 
 /// The advice after `HOURS` of log, where `run` stands for each hour's scheduled run. Two
-/// undisturbed runs follow, after which nothing may be left that they do not need.
-fn outcome(mut run: impl FnMut(&World, u64)) -> (Value, [usize; 3]) {
+/// undisturbed runs follow, after which nothing may be left that they do not need. `more_logs` has
+/// a further log for each hour, or none.
+fn outcome(more_logs: &[String], mut run: impl FnMut(&World, u64)) -> (Value, [usize; 3]) {
     let world = World::default();
     for hour in 0..HOURS {
         world.deliver_hour(hour);
+        if let Some(log) = more_logs.get(hour as usize) {
+            let time = START + (hour + 1) * HOUR - 1;
+            world.deliver(&delivery_key(time, 2), log, time);
+        }
         run(&world, START + (hour + 1) * HOUR);
     }
     [1, 2].into_iter().for_each(|later| {
@@ -168,18 +185,18 @@ fn undisturbed_run(world: &World, time: u64) {
 
 #[test]
 fn a_crash_a_lost_answer_or_a_rival_at_every_write_of_a_run_is_survived() {
-    let expected = outcome(undisturbed_run);
+    let expected = outcome(&[], undisturbed_run);
     let faults = [Fault::CrashBefore, Fault::CrashAfter, Fault::AnswerLost, Fault::Overlapped];
     side_by_side(faults.into_iter(), |fault| {
         for victim in 0.. {
             let writes = Arc::new(AtomicUsize::new(0));
-            let found = outcome(|world, time| {
+            let found = outcome(&[], |world, time| {
                 let writes = writes.clone();
                 let plan = move |call| {
                     (call == Call::Write && writes.fetch_add(1, Relaxed) == victim).then_some(fault)
                 };
                 if time == START + 4 * HOUR {
-                    disturbed_run(world, time, time, Box::new(plan))
+                    disturbed_run(world, [time, time], None, Box::new(plan));
                 } else {
                     undisturbed_run(world, time)
                 }
@@ -198,13 +215,16 @@ fn a_crash_a_lost_answer_or_a_rival_at_every_write_of_a_run_is_survived() {
 fn seeded_schedules_of_every_fault_end_as_an_undisturbed_run_does() {
     let schedules =
         std::env::var("CACHEFIT_FAULT_SCHEDULES").map_or(30, |count| count.parse().unwrap());
-    let (expected, injected) = (outcome(undisturbed_run), Arc::new(Mutex::new(BTreeMap::new())));
+    // Each hour is over the budget of accesses that the one before left, so it can be cut.
+    let busy: Vec<_> = (0..HOURS).map(|hour| reads_in_hour(hour, 1000 << hour, 90)).collect();
+    let (expected, injected) =
+        (outcome(&busy, undisturbed_run), Arc::new(Mutex::new(BTreeMap::new())));
     side_by_side(0..schedules, |seed: u64| {
         let mut random = fastrand::Rng::with_seed(seed);
-        let found = outcome(|world, time| {
+        let found = outcome(&busy, |world, time| {
             // An event may be lost, come twice, or come again an hour late.
             for time in [time, time, time - HOUR].into_iter().take(random.usize(..4)) {
-                let (mut draws, injected, one_in) =
+                let (mut draws, counts, one_in) =
                     (random.fork(), injected.clone(), random.u32(4..80));
                 let plan = move |call| {
                     use Fault::*;
@@ -225,13 +245,16 @@ fn seeded_schedules_of_every_fault_end_as_an_undisturbed_run_does() {
                     };
                     let fault =
                         (draws.u32(..one_in) == 0).then(|| faults[draws.usize(..faults.len())]);
-                    fault.inspect(|fault| *injected.lock().unwrap().entry(*fault).or_insert(0) += 1)
+                    fault.inspect(|fault| *counts.lock().unwrap().entry(*fault).or_insert(0) += 1)
                 };
-                disturbed_run(world, time, time - random.u64(..2) * HOUR, Box::new(plan));
+                let times = [time, time - random.u64(..2) * HOUR];
+                if disturbed_run(world, times, random.bool().then(Instant::now), Box::new(plan)) {
+                    *injected.lock().unwrap().entry(Fault::OutOfTime).or_insert(0) += 1;
+                }
             }
         });
         assert!(found == expected, "seed {seed}");
     });
     println!("{schedules} schedules with {:?}", injected.lock().unwrap());
-    assert_eq!(injected.lock().unwrap().len(), 6);
+    assert_eq!(injected.lock().unwrap().len(), 7);
 }

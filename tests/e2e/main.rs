@@ -4,6 +4,7 @@ mod advice;
 mod aws;
 mod backtest;
 mod bill;
+mod bounds;
 mod command_line;
 mod emulator;
 mod faults;

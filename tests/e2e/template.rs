@@ -178,3 +178,11 @@ fn no_function_may_do_more_than_its_job() {
     }
     assert!(template.allows("Coordinator", "s3:GetObject", "arn:aws:s3:::logs/access/x", ""));
 }
+
+#[test]
+fn after_a_switch_to_s3_lambda_may_still_delete_its_network_interfaces_but_make_none() {
+    let template = Template::new(&[("WorkBucket", "work"), ("StateStore", "s3")]);
+    let may = |action| template.allows("Minicache", action, "*", "");
+    assert!(may("ec2:DeleteNetworkInterface") && may("ec2:DescribeNetworkInterfaces"));
+    assert!(!may("ec2:CreateNetworkInterface"));
+}

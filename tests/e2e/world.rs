@@ -46,6 +46,12 @@ pub fn hour_of_log(hour: u64) -> [String; 2] {
     })
 }
 
+/// `count` reads, spread evenly over `hour` and over some `objects`.
+pub fn reads_in_hour(hour: u64, count: u64, objects: u64) -> String {
+    let time = |index| START + hour * HOUR + index * HOUR / count;
+    csv((0..count).map(|index| format!("{},GET,busy{},5000,,", time(index), index * 7 % objects)))
+}
+
 /// The stores, which outlive every run.
 #[derive(Clone, Default)]
 pub struct World {

@@ -1,14 +1,19 @@
 //! What the analysis itself costs, at us-east-1 list prices and without free tiers.
 
-use cachefit_model::curves::Grid;
+use cachefit_logs::Account;
+use cachefit_model::curves::{Grid, Sums};
+use cachefit_model::rules::Evidence;
 use cachefit_model::slicer::Sample;
-use cachefit_model::units::{GIB, MONTH_SECONDS};
+use cachefit_model::units::{DAY_SECONDS, GIB, MONTH_SECONDS};
 use cachefit_platform::function::variable;
 use cachefit_platform::output::AnalysisCost;
 use cachefit_platform::payloads::minicache::Response;
 use cachefit_platform::settings::Settings;
 use cachefit_platform::store::Requests;
 use serde::{Deserialize, Serialize};
+
+use crate::capacity::Capacity;
+use crate::thrift::Spending;
 
 const LAMBDA_GB_SECOND_X86: f64 = 0.000_016_666_7;
 const LAMBDA_GB_SECOND_ARM: f64 = 0.000_013_333_4;
@@ -23,6 +28,9 @@ const EFS_GB_MONTH: f64 = 0.30;
 const EFS_MIN_BYTES: u64 = 32 * 1024;
 /// Writes and listings that follow the pricing: the manifest, three results and the clean-up.
 const CLOSING_PUTS: u64 = 7;
+/// For the estimate: how fast a mini-cache reads and replays a slice.
+const ACCESSES_PER_MS: u64 = 20_000;
+const KEYS_PER_PAGE: f64 = 1000.0;
 /// The mean cost of a run is taken over about this many.
 const MEAN_RUNS: u32 = 96;
 
@@ -117,6 +125,14 @@ impl Usage {
             total_usd: lambda_usd + s3_usd + efs_usd,
         }
     }
+
+    /// The same in all, and for the mini-caches alone.
+    pub fn spending(&self, on: Deployment, metered: bool, window_seconds: u64) -> Spending {
+        let total_usd = self.monthly(on, metered, window_seconds).total_usd;
+        let rest = Self { coordinator_ms: self.coordinator_ms, s3: self.s3, ..Self::default() };
+        let minicaches_usd = total_usd - rest.monthly(on, metered, window_seconds).total_usd;
+        Spending { total_usd, minicaches_usd }
+    }
 }
 
 /// The monthly cost, averaged over recent runs.
@@ -147,13 +163,32 @@ impl MeanCost {
     }
 }
 
+/// What an ordinary window brings.
+#[derive(Clone, Copy)]
+pub(crate) struct Load {
+    /// Blocks read and written, sampled or not.
+    blocks: f64,
+    log_objects: f64,
+}
+
+impl Load {
+    pub fn of(evidence: &Evidence, account: &Account) -> Self {
+        let Sums { windows, traffic, .. } = &evidence.long.by_size;
+        Self {
+            blocks: (traffic.block_reads.count + traffic.block_writes.count) / windows.max(1.0),
+            log_objects: account.files as f64 / evidence.windows.max(1) as f64,
+        }
+    }
+}
+
 /// For a local run: the default deployment, with a rule of thumb for its durations. Each
 /// invocation takes 50 ms and moves its state, of 7 bytes an item, at 100 MB/s; the coordinator
-/// takes 2 s and waits for them, eight at a time.
+/// takes 2 s and waits for them, eight at a time. That is once for each slice of a window.
 pub(crate) fn estimate(
     settings: &Settings,
     grid: &Grid,
     sample: &Sample,
+    load: Load,
     nodes: &[u32],
 ) -> AnalysisCost {
     let cost_sizes = grid
@@ -167,23 +202,30 @@ pub(crate) fn estimate(
     let share_held = |&size: &u64| (size as f64 / sample.footprint_bytes.max(1) as f64).min(1.0);
     let state_bytes =
         (sizes.iter().map(share_held).sum::<f64>() * sample.items as f64 * 7.0) as u64;
-    let invocations = sizes.len() as u64;
-    let minicache_ms = invocations * 50 + 2 * state_bytes / 100_000;
+    let capacity = Capacity { memory_bytes: Deployment::default().coordinator_mb << 20 };
+    let accesses = (load.blocks * sample.rate) as u64;
+    let slices = accesses.div_ceil((capacity.slice_accesses() as u64).max(2 * sample.items)).max(1);
+    let (invocations, moved_bytes) = (sizes.len() as u64 * slices, state_bytes * slices);
+    let minicache_ms = invocations * 50
+        + 2 * moved_bytes / 100_000
+        + sizes.len() as u64 * accesses / ACCESSES_PER_MS;
+    let listed =
+        load.log_objects * (settings.relist.0 + DAY_SECONDS / 2) as f64 / settings.window.0 as f64;
     let usage = Usage {
         invocations,
         coordinator_ms: 2000 + minicache_ms / 8,
         minicache_ms,
         s3: Requests {
-            gets: invocations + 100,
-            puts: 10,
+            gets: invocations + load.log_objects.ceil() as u64,
+            puts: 10 + (listed / KEYS_PER_PAGE) as u64,
             bytes_read: 0,
             bytes_written: sample.items * 30,
         },
         state: Requests {
             gets: invocations,
             puts: invocations,
-            bytes_read: state_bytes,
-            bytes_written: state_bytes,
+            bytes_read: moved_bytes,
+            bytes_written: moved_bytes,
         },
         state_bytes,
     };

@@ -4,12 +4,13 @@ use cachefit_model::calendar::Calendar;
 use cachefit_model::curves::{Curve, Grid, Sums};
 use cachefit_model::grid;
 use cachefit_model::placing::Placer;
-use cachefit_model::slicer::Slicer;
+use cachefit_model::slicer::{Slicer, Upkeep};
 use cachefit_platform::Result;
 use cachefit_platform::output::{Input, PolicyCurve, WholeCurves, WithInput};
 
 use crate::fleet::{CacheIndex, Fleet};
 use crate::lineage::scratch_folder;
+use crate::replay::{Cuts, Stages};
 use crate::{Coordinator, Log, MonthlyBill, notes};
 
 /// The curves at `asked` sizes, or on the whole grid if none is.
@@ -41,15 +42,16 @@ pub(crate) fn whole(
         scratch_folder(),
         CacheIndex::default(),
     )?;
-    let (mut slicer, mut sums) =
-        (Slicer::new(settings.shape(), None), Sums::none(&grid, settings.shape().origins));
+    let limits = coordinator.capacity().limits(&settings.shape(), grid.policies.len());
+    let mut slicer = Slicer::new(settings.shape(), None).within(limits, Upkeep::default());
+    let mut placer = Placer::new(&settings.shape(), settings.decay, settings.whole_reads);
+    let mut sums = Sums::none(&grid, settings.shape().origins);
     let (mut account, too_wide) = (log.account.clone(), fleet.width_limit(&grid));
     let mut calendar = Calendar::new(settings.window.0, settings.shape().origins);
     log.stream().slice(
-        (&mut Placer::new(&settings.shape(), settings.decay, settings.whole_reads), &mut slicer),
+        Stages { placer: &mut placer, slicer: &mut slicer, placed: &mut Vec::new() },
         &mut account,
-        coordinator.begin_replay(log),
-        &too_wide,
+        Cuts::short(&too_wide, coordinator.begin_replay(log)),
         |batch, last| {
             let (counts, mut first_lane) = (fleet.run_costs(&grid, &batch, !last)?, 0);
             for (span, facts) in batch.slice.spans.iter().zip(&batch.facts) {

@@ -3,6 +3,7 @@
 
 mod analysis;
 mod bill;
+mod capacity;
 mod curves;
 mod fleet;
 mod lineage;
@@ -12,6 +13,7 @@ mod notes;
 mod pending;
 mod replay;
 mod schedule;
+mod thrift;
 mod verdict;
 
 use std::sync::Arc;
@@ -28,6 +30,7 @@ use cachefit_platform::store::{self, Managed};
 use cachefit_platform::{ErrorKind, Result};
 
 pub use bill::Deployment;
+use capacity::Capacity;
 pub use local::Log;
 pub use month::MonthlyBill;
 pub use notes::{basics, price_assumption};
@@ -102,8 +105,14 @@ impl Coordinator {
         Caller {
             invoker: self.invoker.clone(),
             backoff: self.work.backoff(),
-            concurrency: self.settings.concurrency as usize,
+            concurrency: self.capacity().invocations(&self.settings),
         }
+    }
+
+    fn capacity(&self) -> Capacity {
+        let of_function =
+            |it: &Schedule| Capacity { memory_bytes: it.deployment.coordinator_mb << 20 };
+        self.schedule.as_ref().map_or_else(Capacity::of_machine, of_function)
     }
 }
 

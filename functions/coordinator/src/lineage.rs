@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use crate::bill::MeanCost;
 use crate::fleet::CacheIndex;
 use crate::pending::Pending;
+use crate::thrift::Thrift;
 
 /// Everything that one commit stands for.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -33,6 +34,10 @@ pub(crate) struct Checkpoint {
     pub cost: MeanCost,
     /// Version 1 ends before this.
     pub reading: Reading,
+    /// If a replay stopped at its deadline: the first window that it was to leave open. No log is
+    /// taken until it has got there.
+    pub unfinished_before: Option<u64>,
+    pub thrift: Thrift,
 }
 
 type CheckpointV1 =
@@ -53,6 +58,7 @@ impl From<CheckpointV1> for Checkpoint {
             recommendation,
             cost,
             reading,
+            ..Self::default()
         }
     }
 }

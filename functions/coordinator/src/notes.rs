@@ -135,6 +135,19 @@ fn input_warnings(settings: &Settings, Input { replayed, account }: &Input) -> V
     warnings
 }
 
+/// For an analysis that has forgotten an idle item.
+pub(crate) fn on_forgetting(basics: &mut Basics, settings: &Settings, advice: &Advice) {
+    let days = counted(settings.idle_days(), "day");
+    basics.assumptions.push(format!(
+        "A block is forgotten once it has been idle for {days} (--forget-after). A later read of it counts as a first fetch, and every size is for a cache that evicts it by then."
+    ));
+    if advice.osc.ttl_seconds > Some(settings.idle_days().saturating_mul(86_400)) {
+        basics.warnings.push(format!(
+            "The size is too small for a TTL this long, since blocks were forgotten after {days}. Evict by then, or raise --forget-after."
+        ));
+    }
+}
+
 /// Where the guess at offsets is weaker than usual.
 pub(crate) fn on_placing(forgotten_layouts: u64, unplaced_gets: u64) -> Vec<String> {
     let mut warnings = Vec::new();

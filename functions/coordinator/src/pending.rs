@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 
 use cachefit_logs::{Run, Spool, StoredRun};
+use cachefit_model::placing::Clue;
+use cachefit_model::request::Request;
+use cachefit_model::units::MICROS;
 use cachefit_platform::store::Store;
 use cachefit_platform::stored::{self, Stored};
 use cachefit_platform::{ErrorKind, Result};
@@ -43,4 +46,67 @@ pub(crate) fn runs_of(
     }
     runs.sort_by(|a, b| a.0.cmp(&b.0));
     Ok(runs.into_iter().map(|(_, run)| run).collect())
+}
+
+/// Rows in one run, and in one file, of what a replay left.
+const RUN_ROWS: usize = 1 << 16;
+const FILE_RUNS: usize = 32;
+
+/// Stores records, which come in order, as pending files again.
+pub(crate) struct Rewriter<'a> {
+    work: &'a dyn Store,
+    /// What the files' keys start with.
+    prefix: String,
+    window_us: u64,
+    requests: Vec<Request>,
+    clues: Vec<Clue>,
+    file: PendingFile,
+    written: Pending,
+}
+
+impl<'a> Rewriter<'a> {
+    pub fn new(work: &'a dyn Store, prefix: String, window_seconds: u64) -> Self {
+        let (requests, clues, file, written) = Default::default();
+        Self { work, prefix, window_us: window_seconds * MICROS, requests, clues, file, written }
+    }
+
+    fn window_of(&self, request: &Request) -> u64 {
+        request.time_us / self.window_us
+    }
+
+    pub fn add(&mut self, requests: &[Request], clues: &[Clue]) -> Result<()> {
+        for (request, clue) in requests.iter().zip(clues) {
+            let is_later = self
+                .requests
+                .first()
+                .is_some_and(|it| self.window_of(it) < self.window_of(request));
+            if is_later || self.requests.len() == RUN_ROWS {
+                self.end_run(is_later || self.file.0.len() == FILE_RUNS)?;
+            }
+            self.requests.push(*request);
+            self.clues.push(*clue);
+        }
+        Ok(())
+    }
+
+    fn end_run(&mut self, ends_file: bool) -> Result<()> {
+        let Some(window) = self.requests.first().map(|it| self.window_of(it)) else {
+            return Ok(());
+        };
+        self.file.0.push((String::new(), StoredRun::with_clues(&self.requests, &self.clues)));
+        self.requests.clear();
+        self.clues.clear();
+        if ends_file {
+            let files = self.written.entry(window).or_default();
+            let key = format!("{}-{window}-{}", self.prefix, files.len());
+            stored::save(self.work, &key, &std::mem::take(&mut self.file))?;
+            files.push(key);
+        }
+        Ok(())
+    }
+
+    /// The files of each window.
+    pub fn finish(mut self) -> Result<Pending> {
+        self.end_run(true).map(|()| self.written)
+    }
 }

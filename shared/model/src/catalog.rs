@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 
 use crate::packed::Packed;
 use crate::prefetch::prefetch;
-use crate::sampling::{Rate, item_hash};
+use crate::sampling::item_hash;
 
 const NONE: u32 = u32::MAX;
 /// Slots hold sizes below this themselves, which saves a second cache miss on a hit.
@@ -185,13 +185,13 @@ impl Catalog {
         removed[first..].sort_unstable_by_key(|item| item.id);
     }
 
-    /// Removes the items that `rate` no longer samples, and appends them to `removed` by id.
-    pub fn thin(&mut self, rate: Rate, removed: &mut Vec<Removed>) {
+    /// Removes the items whose id and hash fail `keeps`, and appends them to `removed` by id.
+    pub fn retain(&mut self, keeps: impl Fn(u32, u64) -> bool, removed: &mut Vec<Removed>) {
         self.later_blocks.clear();
         for id in 0..self.items.len() {
             let item = self.items[id];
             let hash = item_hash(item.object, item.block);
-            if item.size > 0 && !rate.takes(hash) {
+            if item.size > 0 && !keeps(id as u32, hash) {
                 removed.extend(self.remove(hash));
             } else if item.size > 0 && item.block > 0 {
                 let next = self.later_blocks.insert(item.object, id as u32);

@@ -92,7 +92,8 @@ pub struct Span {
     pub rate: Rate,
     /// The number of accesses.
     pub len: usize,
-    /// How many of them, at the start, drop items because the rate just fell.
+    /// How many of them, at the start, drop items that leave the sample: the rate just fell, or
+    /// they have been idle too long.
     pub forgotten: usize,
     /// The largest item read or written.
     pub largest_item_bytes: u64,

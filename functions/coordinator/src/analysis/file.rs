@@ -6,7 +6,6 @@ use cachefit_model::calendar::Calendar;
 use cachefit_model::slicer::{SavedSlicer, Slicer};
 use cachefit_model::totals::Flow;
 use cachefit_platform::Result;
-use cachefit_platform::settings::Settings;
 use cachefit_platform::store::{Bytes, Store};
 use cachefit_platform::stored::{self, Body, Stored};
 use serde::{Deserialize, Serialize};
@@ -34,19 +33,21 @@ impl Stored for AnalysisFile {
     }
 }
 
-impl<'a> Analysis<'a> {
+impl Analysis<'_> {
     /// Its file.
-    pub fn encode(&self) -> Result<Bytes> {
+    pub fn encode(&mut self) -> Result<Bytes> {
+        self.further.upkeep = self.slicer.upkeep().clone();
         let fields = (self.slicer.save(), &self.advisor, self.closed_before, Some(&self.further));
         stored::encode_as::<AnalysisFile>(&fields)
     }
 
-    /// The one that `checkpoint` names, or a new one.
-    pub fn open(settings: &'a Settings, work: &dyn Store, checkpoint: &Checkpoint) -> Result<Self> {
-        let Some(key) = &checkpoint.analysis else { return Ok(Self::new(settings)) };
-        let AnalysisFile { slicer, advisor, closed_before, further } = stored::load(work, key)?;
-        let slicer = Slicer::new(settings.shape(), Some(&slicer));
-        let mut analysis = Self { slicer, advisor, closed_before, ..Self::new(settings) };
+    /// The one that `checkpoint` names in place of this new one, if it names any.
+    pub fn resume(self, work: &dyn Store, checkpoint: &Checkpoint) -> Result<Self> {
+        let Some(key) = &checkpoint.analysis else { return Ok(self) };
+        let AnalysisFile { slicer, advisor, closed_before, mut further } = stored::load(work, key)?;
+        let upkeep = further.as_mut().map(|it| std::mem::take(&mut it.upkeep)).unwrap_or_default();
+        let slicer = Slicer::new(self.settings.shape(), Some(&slicer)).within(self.limits, upkeep);
+        let mut analysis = Self { slicer, advisor, closed_before, ..self };
         match further {
             Some(further) => analysis.further = further,
             None => {
@@ -90,5 +91,20 @@ impl<'a> Analysis<'a> {
         let timeline = self.advisor.timeline();
         let windows_each = evidence.windows / timeline.len().max(1) as u64;
         timeline.iter().for_each(|step| self.further.steady.count(step, windows_each));
+    }
+}
+
+/// Requests in time order, packed.
+pub(super) mod requests {
+    use cachefit_logs::StoredRun;
+    use cachefit_model::request::Request;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(requests: &[Request], out: S) -> Result<S::Ok, S::Error> {
+        StoredRun::new(requests).serialize(out)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<Request>, D::Error> {
+        StoredRun::deserialize(source)?.into_requests().map_err(serde::de::Error::custom)
     }
 }

@@ -10,9 +10,10 @@ use cachefit_model::calendar::Calendar;
 use cachefit_model::curves::Grid;
 use cachefit_model::grid;
 use cachefit_model::placing::Placer;
+use cachefit_model::request::Request;
 use cachefit_model::rules::Terms;
 use cachefit_model::rules::steady::Steady;
-use cachefit_model::slicer::Slicer;
+use cachefit_model::slicer::{Limits, Slicer, Upkeep};
 use cachefit_model::totals::Replayed;
 use cachefit_platform::Result;
 use cachefit_platform::invoke::{Caller, FunctionName};
@@ -21,10 +22,12 @@ use cachefit_platform::payloads::optimizer;
 use cachefit_platform::settings::Settings;
 use serde::{Deserialize, Serialize};
 
+use crate::bill::Load;
+use crate::capacity::Capacity;
 use crate::fleet::Fleet;
 use crate::month::MonthlyBill;
 use crate::notes::OverFetch;
-use crate::replay::Stream;
+use crate::replay::{Cuts, SHORT_ACCESSES, Stages, Stop, Stream};
 use crate::{bill, notes, verdict};
 
 /// What is kept beside the slicer and the advisor.
@@ -35,6 +38,11 @@ struct Further {
     unplaced_gets: u64,
     calendar: Calendar,
     steady: Steady,
+    /// As it was stored; the slicer has the current one.
+    upkeep: Upkeep,
+    /// See [`Stages::placed`].
+    #[serde(with = "file::requests")]
+    placed: Vec<Request>,
 }
 
 pub(crate) struct Analysis<'a> {
@@ -42,6 +50,7 @@ pub(crate) struct Analysis<'a> {
     terms: Terms,
     grid: Grid,
     further: Further,
+    limits: Limits,
     slicer: Slicer,
     advisor: Advisor,
     closed_before: Option<u64>,
@@ -55,11 +64,21 @@ pub(crate) struct Advance<'a> {
     /// Whether the mini-caches will be needed again.
     pub save: bool,
     pub progress: &'a AtomicU64,
+    /// See [`Cuts::accesses`].
+    pub slice_accesses: usize,
+    pub stop: Option<Stop<'a>>,
+}
+
+impl<'a> Advance<'a> {
+    /// All the way, in short slices.
+    pub fn to(stream: Stream<'a>, close_before: u64, save: bool, progress: &'a AtomicU64) -> Self {
+        Self { stream, close_before, save, progress, slice_accesses: SHORT_ACCESSES, stop: None }
+    }
 }
 
 impl<'a> Analysis<'a> {
     /// One that has seen nothing.
-    pub fn new(settings: &'a Settings) -> Self {
+    pub fn new(settings: &'a Settings, capacity: Capacity) -> Self {
         let terms = settings.terms();
         let grid = Grid {
             policies: settings.policies_with_lru(),
@@ -69,9 +88,22 @@ impl<'a> Analysis<'a> {
         };
         let placer = Placer::new(&settings.shape(), settings.decay, settings.whole_reads);
         let calendar = Calendar::new(settings.window.0, terms.prices.origins.len());
+        let (steady, upkeep) = (Steady::default(), Upkeep::default());
+        let limits = Limits {
+            idle_days: Some(settings.idle_days()),
+            ..capacity.limits(&settings.shape(), grid.policies.len())
+        };
         Self {
-            further: Further { placer, unplaced_gets: 0, calendar, steady: Steady::default() },
-            slicer: Slicer::new(settings.shape(), None),
+            further: Further {
+                placer,
+                unplaced_gets: 0,
+                calendar,
+                steady,
+                upkeep,
+                placed: Vec::new(),
+            },
+            slicer: Slicer::new(settings.shape(), None).within(limits, Upkeep::default()),
+            limits,
             advisor: Advisor::new(&grid, &terms, settings.window.0, settings.decay),
             closed_before: None,
             settings,
@@ -84,49 +116,63 @@ impl<'a> Analysis<'a> {
         self.closed_before.unwrap_or(0).saturating_sub(1)
     }
 
+    /// How many are in the sample.
+    pub fn items(&self) -> u64 {
+        self.slicer.sample().items
+    }
+
     pub fn replayed(&self) -> Replayed {
         self.slicer.replayed()
     }
 
     /// Replays requests and closes windows. `on_step` gets the advice given at each close.
+    /// Returns false if it was stopped, and has to be called again with the records that it left.
     pub fn advance(
         &mut self,
         fleet: &mut Fleet<'_>,
-        to: &Advance<'_>,
+        to: Advance<'_>,
         account: &mut Account,
         on_step: &mut dyn FnMut(Step),
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let Self { settings, terms, grid, further, slicer, advisor, .. } = self;
         let nodes_for = |footprint_bytes: u64| node_counts(settings, footprint_bytes);
         let too_wide = fleet.width_limit(grid);
-        let Further { placer, calendar, steady, .. } = further;
+        let Further { placer, calendar, steady, placed, .. } = further;
         let mut take_steps = |advisor: &mut Advisor, steady: &mut Steady| {
             for step in advisor.take_steps() {
                 steady.count(&step, 1);
                 on_step(step);
             }
         };
-        let stages = (placer, slicer);
-        to.stream.slice(stages, account, to.progress, &too_wide, |batch, last| {
-            let save = to.save || !last;
-            let counts = fleet.run_costs(grid, &batch, save)?;
-            let hits = advisor.observe_costs(grid, terms, &batch, &counts);
-            drop(counts);
-            let nodes = nodes_for(batch.facts.last().map_or(0, |facts| facts.footprint_bytes));
-            let sizes: Vec<_> =
-                nodes.iter().map(|&nodes| u64::from(nodes) * settings.dram_node_size.0).collect();
-            let sums =
-                fleet.run_latency(settings.dram_policy, &sizes, &batch.slice, &hits, save)?;
-            advisor.observe_latency(terms, &batch, &sums, nodes_for);
-            calendar.add(&batch);
-            steady.add(&batch, &sums, nodes_for);
-            take_steps(advisor, steady);
-            fleet.end_slice()
-        })?;
+        let stop = to.stop.map(|Stop { is_due, keep }| Stop { is_due, keep });
+        let cuts =
+            Cuts { accesses: to.slice_accesses, too_wide: &too_wide, stop, progress: to.progress };
+        let is_whole =
+            to.stream.slice(Stages { placer, slicer, placed }, account, cuts, |batch, last| {
+                let save = to.save || !last;
+                let counts = fleet.run_costs(grid, &batch, save)?;
+                let hits = advisor.observe_costs(grid, terms, &batch, &counts);
+                drop(counts);
+                let nodes = nodes_for(batch.facts.last().map_or(0, |facts| facts.footprint_bytes));
+                let sizes: Vec<_> = nodes
+                    .iter()
+                    .map(|&nodes| u64::from(nodes) * settings.dram_node_size.0)
+                    .collect();
+                let sums =
+                    fleet.run_latency(settings.dram_policy, &sizes, &batch.slice, &hits, save)?;
+                advisor.observe_latency(terms, &batch, &sums, nodes_for);
+                calendar.add(&batch);
+                steady.add(&batch, &sums, nodes_for);
+                take_steps(advisor, steady);
+                fleet.end_slice()
+            })?;
+        if !is_whole {
+            return Ok(false);
+        }
         advisor.close_before(terms, to.close_before);
         take_steps(advisor, steady);
         self.closed_before = self.slicer.replayed().first_time_us.map(|_| to.close_before);
-        Ok(())
+        Ok(true)
     }
 
     /// Asks the optimizer, and puts its advice with what it rests on.
@@ -161,6 +207,9 @@ impl<'a> Analysis<'a> {
         );
         basics.warnings.splice(..0, reading.warnings());
         notes::on_advice(&mut basics, self.settings, &advice, evidence, &bill);
+        if self.slicer.has_forgotten() {
+            notes::on_forgetting(&mut basics, self.settings, &advice);
+        }
         basics.warnings.extend(notes::on_placing(placer.forgotten_layouts(), *unplaced_gets));
         let mut answer = Answer::from(Recommendation {
             advice,
@@ -171,6 +220,7 @@ impl<'a> Analysis<'a> {
                 self.settings,
                 &self.grid,
                 &sample,
+                Load::of(evidence, account),
                 &node_counts(self.settings, sample.footprint_bytes),
             ),
             commit: None,

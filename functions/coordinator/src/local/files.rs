@@ -25,6 +25,9 @@ pub(crate) fn read_remote<T: Sync, R: Send>(
     objects: &[T],
     read: impl Fn(&T) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
+    if let [only] = objects {
+        return Ok(vec![read(only)?]);
+    }
     let threads = objects
         .len()
         .clamp(rayon::current_num_threads(), REMOTE_READERS.max(rayon::current_num_threads()));

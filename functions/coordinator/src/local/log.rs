@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 use cachefit_logs::{Account, Parsed, Reading, Run, Spool, TimeSpan, TooLong};
 use cachefit_model::placing::Placer;
 use cachefit_model::request::Request;
-use cachefit_model::slicer::{Batch, Sample, Shape, Slicer};
+use cachefit_model::slicer::{Batch, Sample, Shape, Slicer, Upkeep};
 use cachefit_model::totals::Replayed;
 use cachefit_model::units::{DAY_SECONDS, MICROS};
 use cachefit_platform::output::Input;
@@ -13,7 +13,8 @@ use cachefit_platform::{ErrorKind, Result};
 
 use super::files::read_files;
 use crate::Coordinator;
-use crate::replay::Stream;
+use crate::capacity::Capacity;
+use crate::replay::{Cuts, Stages, Stream};
 
 /// A whole log.
 pub struct Log {
@@ -84,13 +85,15 @@ impl Log {
         shape: Shape,
         mut consume: impl FnMut(Batch) -> Result<()>,
     ) -> Result<(Input, Sample)> {
-        let (mut slicer, mut account) = (Slicer::new(shape, None), self.account.clone());
+        let limits = Capacity::of_machine().limits(&shape, 1);
+        let mut slicer = Slicer::new(shape, None).within(limits, Upkeep::default());
+        // The decay only weighs the doubt, which nobody asks for here.
+        let (mut placer, mut account) =
+            (Placer::new(&shape, 1.0, self.whole_reads), self.account.clone());
         self.stream().slice(
-            // The decay only weighs the doubt, which nobody asks for here.
-            (&mut Placer::new(&shape, 1.0, self.whole_reads), &mut slicer),
+            Stages { placer: &mut placer, slicer: &mut slicer, placed: &mut Vec::new() },
             &mut account,
-            &AtomicU64::default(),
-            &|_| false,
+            Cuts::short(&|_| false, &AtomicU64::default()),
             |batch, _| consume(batch),
         )?;
         Ok((Input { replayed: slicer.replayed(), account }, slicer.sample()))

@@ -87,14 +87,11 @@ impl Coordinator {
             scratch_folder(),
             CacheIndex::default(),
         )?;
-        let (mut analysis, mut account) = (Analysis::new(settings), log.account.clone());
-        let to = Advance {
-            stream: log.stream(),
-            close_before: last_window(log, settings)? + 1,
-            save: false,
-            progress: self.begin_replay(log),
-        };
-        analysis.advance(&mut fleet, &to, &mut account, on_step)?;
+        let (mut analysis, mut account) =
+            (Analysis::new(settings, self.capacity()), log.account.clone());
+        let close_before = last_window(log, settings)? + 1;
+        let to = Advance::to(log.stream(), close_before, false, self.begin_replay(log));
+        analysis.advance(&mut fleet, to, &mut account, on_step)?;
         fleet.discard()?;
         let answer = analysis.recommend(&self.caller(), &account, &log.reading)?;
         Ok(Findings { answer, bill: analysis.bill(), over_fetch: analysis.over_fetch() })
@@ -149,7 +146,7 @@ fn continue_from(
         next.ledger.as_ref().map(|key| stored::load(work, key)).transpose()?.unwrap_or_default();
     let (fresh, reading) = files::read_files(coordinator, locations, Some(&mut seen.0), &spool)?;
     let anything_new = fresh.account.files > 0;
-    let mut analysis = Analysis::open(settings, work, &next)?;
+    let mut analysis = Analysis::new(settings, coordinator.capacity()).resume(work, &next)?;
     let waiting: Vec<_> = std::mem::take(&mut next.pending).into_values().flatten().collect();
     let mut runs = pending::runs_of(work, &waiting, PendingFile::default(), &spool)?;
     runs.extend(fresh.runs);
@@ -179,7 +176,7 @@ fn continue_from(
     let stream = Stream { runs: &log.runs, times_us: reach_us.start..split_us, floor_us };
     analysis.advance(
         &mut fleet,
-        &Advance { stream, close_before: last, save: true, progress },
+        Advance::to(stream, last, true, progress),
         &mut next.account,
         &mut drop,
     )?;
@@ -191,7 +188,7 @@ fn continue_from(
     let mut account = next.account.clone();
     analysis.advance(
         &mut fleet,
-        &Advance { stream, close_before: last + 1, save: false, progress },
+        Advance::to(stream, last + 1, false, progress),
         &mut account,
         &mut drop,
     )?;

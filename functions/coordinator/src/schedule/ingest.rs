@@ -15,8 +15,9 @@ use cachefit_platform::stored::{self, Stored};
 use cachefit_platform::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
-use super::listing::LogObject;
+use super::keys::LogObject;
 use crate::bill::Usage;
+use crate::capacity::Capacity;
 use crate::local::{open_object, read_remote};
 use crate::{Coordinator, Schedule};
 
@@ -38,6 +39,17 @@ pub(super) enum Taken {
     Digested(Account, Vec<(u64, StoredRun)>, u64, Reading),
     /// It is known to lie beside logs.
     Companion,
+}
+
+impl Taken {
+    pub fn refusal(&self) -> Option<&String> {
+        if let Self::Refused(why) = self { Some(why) } else { None }
+    }
+
+    /// Why it was set aside.
+    pub fn fault(&self) -> Option<&String> {
+        if let Self::Read(account, _) = self { account.skipped_examples.first() } else { None }
+    }
 }
 
 /// One outcome for each object of a share.
@@ -68,6 +80,7 @@ impl Source for Object<'_> {
 /// The next objects of `waiting` that one step takes, cut into the shares of one invocation each.
 pub(super) fn shares<'a, 'b>(
     settings: &Settings,
+    capacity: Capacity,
     mut waiting: &'a [&'b LogObject],
 ) -> Vec<&'a [&'b LogObject]> {
     let work = |object: &LogObject| {
@@ -78,14 +91,18 @@ pub(super) fn shares<'a, 'b>(
                 .saturating_mul(if compressed { EXPANSION } else { 1 })
                 .min(MAX_OBJECT_BYTES)
     };
-    let mut shares = Vec::new();
-    while !waiting.is_empty() && shares.len() < settings.concurrency as usize {
-        let mut total = 0;
+    let (mut shares, mut room) = (Vec::new(), capacity.step_log_bytes());
+    while let Some(first) = waiting.first()
+        && shares.len() < capacity.invocations(settings)
+        && (shares.is_empty() || work(first) <= room)
+    {
+        let (mut total, most) = (0, settings.parse_share.0.min(room));
         let fits = |object: &&&LogObject| {
             total += work(object);
-            total <= settings.parse_share.0
+            total <= most
         };
         let (share, rest) = waiting.split_at(waiting.iter().take_while(fits).count().max(1));
+        room = room.saturating_sub(share.iter().map(|object| work(object)).sum());
         shares.push(share);
         waiting = rest;
     }
@@ -105,7 +122,7 @@ fn unread(Refusal { error, blame }: Refusal) -> Result<Taken> {
     }
 }
 
-fn parse(settings: &Settings, logs: &Managed, keys: &[String]) -> Result<Vec<Taken>> {
+pub(super) fn parse(settings: &Settings, logs: &Managed, keys: &[String]) -> Result<Vec<Taken>> {
     // A request that cannot be replayed must not get as far as a pending file.
     let options = ReadOptions {
         max_bytes: Some(MAX_OBJECT_BYTES),
@@ -183,4 +200,20 @@ pub(crate) fn parse_share(
     let mut requests = work.requests();
     requests += logs.requests();
     Ok(ParsedShare { duration_ms: started.elapsed().as_millis() as u64 + 1, requests })
+}
+
+#[cfg(test)]
+mod tests {
+    use cachefit_model::units::MIB;
+
+    use super::*;
+
+    #[test]
+    fn a_step_takes_no_more_log_than_memory_holds_whatever_the_concurrency() {
+        let object = LogObject { key: "a".to_owned(), bytes: 50 * MIB, delivered: 0, day: None };
+        let (waiting, capacity) = (vec![&object; 20_000], Capacity { memory_bytes: 3008 * MIB });
+        let shares = shares(&Settings::from_toml("concurrency = 998").unwrap(), capacity, &waiting);
+        let bytes: u64 = shares.concat().iter().map(|object| object.bytes).sum();
+        assert!((1500 * MIB..2200 * MIB).contains(&bytes), "{bytes}");
+    }
 }

@@ -1,11 +1,17 @@
 //! A scheduled run: list what is new, then take steps and commit each until done or out of time.
 
+mod catch_up;
+mod close;
+mod deadline;
 mod ingest;
+mod keys;
+mod ledger;
 mod listing;
+mod probe;
 mod publish;
 mod step;
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use cachefit_logs::Account;
 use cachefit_model::units::MICROS;
@@ -13,17 +19,17 @@ use cachefit_platform::function::{from_json, now, to_json};
 use cachefit_platform::output::{Answer, Recommendation};
 use cachefit_platform::payloads::coordinator::{Outcome, Ran};
 use cachefit_platform::store::{Managed, Store};
-use cachefit_platform::{ErrorKind, Result, stored};
+use cachefit_platform::{ErrorKind, Result};
 use serde_json::json;
 
 use crate::bill::{MeanCost, Usage};
 use crate::lineage::{Checkpoint, Lineage};
+use crate::thrift::Thrift;
 use crate::{Coordinator, Schedule};
+use deadline::Deadline;
 pub(crate) use ingest::parse_share;
-use listing::Ledger;
-
-/// Another step starts only with this much time left, beyond twice the longest step so far.
-const SPARE_TIME: Duration = Duration::from_secs(60);
+use ledger::Ledger;
+use probe::Refusals;
 
 /// One scheduled run.
 struct ScheduledRun<'a> {
@@ -35,13 +41,20 @@ struct ScheduledRun<'a> {
     ledger: Ledger,
     /// The scheduled time, which is the same in every attempt.
     time: u64,
-    started: Instant,
+    deadline: Deadline,
     efs_metered: bool,
     usage: Usage,
     cost_before: MeanCost,
+    thrift_before: Thrift,
+    /// The size of the sample, once this run has opened the analysis.
+    items: Option<u64>,
     objects: u64,
     windows_closed: u64,
-    refused: Vec<String>,
+    refused: Refusals,
+    /// Those of them that no earlier run met.
+    new_refusals: usize,
+    /// Whether it went on with a replay that had stopped.
+    has_resumed: bool,
     /// Whether the last step left windows open that are over.
     overdue: bool,
 }
@@ -67,8 +80,8 @@ pub(crate) fn run(
     time: Option<&str>,
     deadline: Option<Instant>,
 ) -> Result<Ran> {
-    let (started, work, logs) =
-        (Instant::now(), coordinator.work.recounted(), schedule.logs.recounted());
+    let (deadline, work, logs) =
+        (Deadline::starting_now(deadline), coordinator.work.recounted(), schedule.logs.recounted());
     let scheduled = time.map(|time| {
         cachefit_logs::parse_time(time)
             .ok_or_else(|| ErrorKind::BadPayload.error("time must be in RFC 3339"))
@@ -80,9 +93,10 @@ pub(crate) fn run(
         .as_ref()
         .map(|efs| work.backoff().retry(|| efs.preflight()))
         .transpose()?
-        .unwrap_or(false);
+        .unwrap_or(schedule.deployment.efs);
     let lineage = open_lineage(coordinator, schedule, &work)?;
     let (account_before, cost_before) = (lineage.current().account.clone(), lineage.current().cost);
+    let thrift_before = lineage.current().thrift.under(&coordinator.settings);
     let ledger = Ledger::starting_at(time.saturating_sub(coordinator.settings.look_back.0));
     let mut run = ScheduledRun {
         coordinator,
@@ -92,16 +106,20 @@ pub(crate) fn run(
         lineage,
         ledger,
         time,
-        started,
+        deadline,
         efs_metered,
         usage: Usage::default(),
         cost_before,
+        thrift_before,
+        items: None,
         objects: 0,
         windows_closed: 0,
-        refused: Vec::new(),
+        refused: Refusals::default(),
+        new_refusals: 0,
+        has_resumed: false,
         overdue: false,
     };
-    let outcome = match run.catch_up(deadline).map_err(|error| run.lineage.blame(error)) {
+    let outcome = match run.catch_up().map_err(|error| run.lineage.blame(error)) {
         Err(error) if error.kind == ErrorKind::Superseded => Outcome::Superseded,
         outcome => outcome?,
     };
@@ -154,49 +172,10 @@ fn ran(outcome: Outcome, lineage: &Lineage<'_>, recommendation: Option<Recommend
 }
 
 impl ScheduledRun<'_> {
-    fn catch_up(&mut self, deadline: Option<Instant>) -> Result<Outcome> {
-        if let Some(notice) = self.lineage.notice().filter(|_| self.lineage.generation() == 0) {
-            self.warn(notice);
-        }
-        publish_current(self.work, &self.lineage)?;
-        if let Some(key) = &self.lineage.current().ledger {
-            self.ledger = stored::load(self.work, key)?;
-        }
-        let listed = self.ledger.list(self.logs)?;
-        let new: Vec<_> = listed
-            .iter()
-            .filter(|object| object.delivered <= self.time && !self.ledger.has_taken(object))
-            .collect();
-        let (mut waiting, mut longest, mut outcome) =
-            (&new[..], Duration::ZERO, Outcome::Unchanged);
-        loop {
-            let started = Instant::now();
-            if let Some(next) = self.step(&mut waiting, &listed)? {
-                self.lineage.commit(next)?;
-                outcome = Outcome::Committed;
-                publish_current(self.work, &self.lineage)?;
-                if let Err(error) = self.lineage.sweep(&self.coordinator.caller()) {
-                    self.warn(&format!(
-                        "old state was not cleaned up, and the next commit will try again: {}",
-                        error.full_message()
-                    ));
-                }
-            }
-            longest = longest.max(started.elapsed());
-            if waiting.is_empty() && !self.overdue {
-                return Ok(outcome);
-            }
-            if deadline.is_some_and(|deadline| Instant::now() + 2 * longest + SPARE_TIME > deadline)
-            {
-                return Ok(Outcome::Behind);
-            }
-        }
-    }
-
     /// What this run has used so far, with the state of `checkpoint`.
     fn usage(&self, checkpoint: &Checkpoint) -> Usage {
         let mut usage = Usage { state_bytes: checkpoint.caches.bytes(), ..self.usage };
-        usage.coordinator_ms += self.started.elapsed().as_millis() as u64 + 1;
+        usage.coordinator_ms += self.deadline.started.elapsed().as_millis() as u64 + 1;
         usage.s3 += self.work.requests();
         usage.s3 += self.logs.requests();
         usage
@@ -209,21 +188,26 @@ impl ScheduledRun<'_> {
     /// Logs what the run used, and its metrics.
     fn report(&self, before: &Account, recommendation: Option<&Recommendation>) {
         let (settings, current) = (&self.coordinator.settings, self.lineage.current());
+        let known = self.thrift_before.warnings();
+        let news =
+            current.thrift.under(settings).warnings().into_iter().filter(|it| !known.contains(it));
+        news.chain(self.refused.warning()).for_each(|warning| self.warn(&warning));
         (self.schedule.log)(&json!({ "level": "INFO", "usage": self.usage(current) }).to_string());
         let due = self.time.saturating_sub(settings.lateness.0) / settings.window.0;
+        let closed_before = current.closed_before.max(self.ledger.start / settings.window.0);
         let added = |count: fn(&Account) -> u64| (count(&current.account) - count(before)) as f64;
         let mut metrics = vec![
             (
                 "LagSeconds",
                 "Seconds",
-                (due.saturating_sub(current.closed_before) * settings.window.0) as f64,
+                (due.saturating_sub(closed_before) * settings.window.0) as f64,
             ),
             ("LateRecords", "Count", added(|account| account.late_lines)),
             ("MalformedRecords", "Count", added(|account| account.malformed_lines)),
             (
                 "UnreadableObjects",
                 "Count",
-                added(|account| account.skipped_files) + self.refused.len() as f64,
+                added(|account| account.skipped_files) + self.refused.count as f64,
             ),
         ];
         if let Some(Recommendation { advice, .. }) = recommendation {

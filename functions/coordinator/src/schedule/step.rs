@@ -2,34 +2,26 @@
 //! and make a checkpoint of it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::atomic::AtomicU64;
 
 use cachefit_logs::{Account, Reading, Run, Spool};
-use cachefit_model::units::{DAY_SECONDS, MICROS, counted};
-use cachefit_platform::function::{now, to_json};
-use cachefit_platform::output::Status;
-use cachefit_platform::store::Store;
-use cachefit_platform::{ErrorKind, Result, stored};
+use cachefit_model::units::DAY_SECONDS;
+use cachefit_platform::function::now;
+use cachefit_platform::{Result, stored};
 
 use super::ScheduledRun;
 use super::ingest::{self, Taken};
-use super::listing::LogObject;
-use crate::analysis::{Advance, Analysis};
-use crate::fleet::Fleet;
+use super::keys::LogObject;
+use super::listing::Listing;
+use super::probe::{ALL_UNREADABLE, nothing_readable};
 use crate::lineage::Checkpoint;
-use crate::notes::OverFetch;
 use crate::pending::{self, Pending, PendingFile};
 use crate::replay::Stream;
 
-/// If this many objects cannot be read and none can, the fault is not the objects'.
-const ALL_UNREADABLE: usize = 10;
 /// An object that the store refuses is tried again until it is this much older than the look-back.
 const RETRY_SECONDS: u64 = 14 * DAY_SECONDS;
 /// A step closes no further window once it has this many block accesses to replay. The size of a
 /// log says little about that: one line can read a thousand blocks.
 const STEP_BLOCKS: u64 = 1 << 25;
-/// A run that closes more windows than this is catching up, and its cost is not the usual one.
-const USUAL_WINDOWS: u64 = 2;
 
 /// Requests just read, by the window that they wait for.
 type Arrived = BTreeMap<u64, PendingFile>;
@@ -39,12 +31,12 @@ impl ScheduledRun<'_> {
     pub(super) fn step(
         &mut self,
         waiting: &mut &[&LogObject],
-        listed: &[LogObject],
+        listing: &Listing,
     ) -> Result<Option<Checkpoint>> {
         let settings = &self.coordinator.settings;
         let mut next = self.lineage.current().clone();
         next.closed_before = next.closed_before.max(self.ledger.start / settings.window.0);
-        let objects_before = self.objects;
+        let before = (self.objects, self.new_refusals);
         let mut arrived =
             if self.overdue { Arrived::new() } else { self.ingest(waiting, &mut next)? };
 
@@ -54,16 +46,20 @@ impl ScheduledRun<'_> {
             .chain(next.pending.keys())
             .max()
             .map_or(0, |window| (window + 1) * settings.window.0);
-        let reached = waiting.first().map_or(self.time, |unread| unread.delivered.min(newest));
+        let unread =
+            waiting.first().map(|it| it.delivered).into_iter().chain(listing.left_from).min();
+        let reached = unread.map_or(listing.time, |unread| unread.min(newest));
         let due_before = (reached.saturating_sub(settings.lateness.0) / settings.window.0)
             .max(next.closed_before);
         let spool = Spool::default();
         let (runs, close_before) =
             self.due_runs(&mut next.pending, &mut arrived, due_before, &spool)?;
         self.overdue = close_before < due_before;
+        let ends_listing =
+            waiting.is_empty() && !self.overdue && self.ledger.listing.take().is_some();
         if close_before > next.closed_before || next.recommendation.is_none() {
             self.close(&mut next, &runs, close_before)?;
-        } else if self.objects == objects_before {
+        } else if (self.objects, self.new_refusals) == before && !ends_listing {
             return Ok(None);
         }
 
@@ -73,19 +69,30 @@ impl ScheduledRun<'_> {
             next.pending.entry(window).or_default().push(key);
         }
         let given_up = self.time.saturating_sub(settings.look_back.0 + RETRY_SECONDS);
-        self.ledger.move_horizon(
-            self.time.saturating_sub(settings.relist.0),
-            given_up,
-            waiting,
-            listed,
-        );
+        let relisted_from = listing.time.saturating_sub(settings.relist.0);
+        self.ledger.move_horizon(relisted_from, given_up, waiting, listing);
+        self.with_ledger(next).map(Some)
+    }
+
+    pub(super) fn with_ledger(&self, mut next: Checkpoint) -> Result<Checkpoint> {
         stored::save(self.work, next.ledger.insert(self.lineage.key("ledger")), &self.ledger)?;
-        Ok(Some(next))
+        Ok(next)
+    }
+
+    /// Goes on with a replay that stopped at its deadline, and was to get as far as `close_before`.
+    pub(super) fn resume(&mut self, close_before: u64) -> Result<Checkpoint> {
+        let (mut next, spool, mut runs) =
+            (self.lineage.current().clone(), Spool::default(), Vec::new());
+        let later = next.pending.split_off(&close_before);
+        for files in std::mem::replace(&mut next.pending, later).into_values() {
+            runs.extend(pending::runs_of(self.work, &files, PendingFile::default(), &spool)?);
+        }
+        self.close(&mut next, &runs, close_before).map(|()| next)
     }
 
     fn ingest(&mut self, waiting: &mut &[&LogObject], next: &mut Checkpoint) -> Result<Arrived> {
         let settings = &self.coordinator.settings;
-        let shares = ingest::shares(settings, waiting);
+        let shares = ingest::shares(settings, self.coordinator.capacity(), waiting);
         let outcomes = ingest::take(
             self.coordinator,
             (self.work, self.logs),
@@ -115,12 +122,11 @@ impl ScheduledRun<'_> {
                     }
                 }
                 Taken::Refused(why) => {
-                    self.warn(&format!("{why}; it will be tried again"));
-                    self.refused.push(why);
+                    self.new_refusals += usize::from(self.ledger.note_refusal(object));
+                    self.refused.add(1, &why);
                     continue;
                 }
             };
-            account.skipped_examples.iter().for_each(|why| self.warn(&format!("set aside {why}")));
             for (window, run) in windows {
                 if window < first_window {
                     account.ignore_used("before_look_back", run.count());
@@ -139,17 +145,17 @@ impl ScheduledRun<'_> {
             self.objects += 1;
         }
         let all_failed = waiting.is_empty() && self.objects == fresh.skipped_files + companions;
-        let failures = self.refused.len() + fresh.skipped_files as usize;
-        let never_allowed = !self.refused.is_empty() && next.account.files == 0;
-        if all_failed && (failures >= ALL_UNREADABLE || never_allowed) {
-            let (kind, why) = match self.refused.first() {
-                Some(why) => (ErrorKind::StoreFailed, why.clone()),
-                None => (ErrorKind::BadLog, fresh.skipped_examples.pop().unwrap_or_default()),
-            };
-            return Err(
-                kind.error(format!("no log object can be read, so no window was closed: {why}"))
-            );
+        let failures = self.refused.count + fresh.skipped_files as usize;
+        let never_allowed = self.refused.count > 0 && next.account.files == 0;
+        // Refusals that are known must not hold back a quiet hour.
+        let is_news = self.new_refusals > 0 || fresh.skipped_files > 0;
+        if all_failed && ((failures >= ALL_UNREADABLE && is_news) || never_allowed) {
+            return Err(nothing_readable(
+                self.refused.first.as_ref(),
+                fresh.skipped_examples.last(),
+            ));
         }
+        fresh.skipped_examples.iter().for_each(|why| self.warn(&format!("set aside {why}")));
         next.account.add(fresh);
         Ok(arrived)
     }
@@ -182,57 +188,5 @@ impl ScheduledRun<'_> {
             runs.extend(pending::runs_of(self.work, &files, fresh, spool)?);
         }
         Ok((runs, due_before))
-    }
-
-    /// Replays `runs`, and closes every window before `close_before`.
-    fn close(&mut self, next: &mut Checkpoint, runs: &[Run], close_before: u64) -> Result<()> {
-        let (coordinator, settings) = (self.coordinator, &self.coordinator.settings);
-        let mut analysis = Analysis::open(settings, self.work, next)?;
-        let mut fleet = Fleet::new(
-            settings,
-            self.work,
-            coordinator.caller(),
-            self.lineage.folder(),
-            std::mem::take(&mut next.caches),
-        )?;
-        fleet.usage = self.usage;
-        let stream = Stream {
-            runs,
-            times_us: 0..u64::MAX,
-            floor_us: next.closed_before * settings.window.0 * MICROS,
-        };
-        let to = Advance { stream, close_before, save: true, progress: &AtomicU64::default() };
-        analysis.advance(&mut fleet, &to, &mut next.account, &mut drop)?;
-        let mut answer = analysis.recommend(&coordinator.caller(), &next.account, &next.reading)?;
-        let recommendation = &mut answer.recommendation;
-        self.work.put(next.analysis.insert(self.lineage.key("analysis")), analysis.encode()?)?;
-        self.windows_closed += close_before - next.closed_before;
-        (self.usage, next.caches, next.closed_before) = (fleet.usage, fleet.index, close_before);
-
-        if (1..=USUAL_WINDOWS).contains(&self.windows_closed) {
-            let (deployment, usage) = (self.schedule.deployment, self.usage(next));
-            next.cost = self.cost_before.with(usage.monthly(
-                deployment,
-                self.efs_metered,
-                settings.window.0,
-            ));
-        }
-        if next.cost.cost.measured {
-            recommendation.analysis_cost = next.cost.cost;
-        }
-        recommendation.commit = Some(self.lineage.next_commit());
-        let is_new =
-            recommendation.advice.status == Status::Observing || next.recommendation.is_none();
-        let warnings = &mut recommendation.basics.warnings;
-        warnings.extend(analysis.over_fetch().map(OverFetch::warning));
-        warnings.extend(self.lineage.notice().filter(|_| is_new).map(str::to_owned));
-        if let Some(why) = self.refused.first() {
-            warnings.push(format!(
-                "Could not fetch {}, to be tried again: {why}",
-                counted(self.refused.len() as u64, "log object")
-            ));
-        }
-        next.recommendation = Some(String::from_utf8_lossy(&to_json(&answer)?).into_owned());
-        Ok(())
     }
 }

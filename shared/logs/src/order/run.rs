@@ -61,6 +61,13 @@ impl StoredRun {
         self.period().map_or(0, |(.., count)| count)
     }
 
+    /// Its rows, without their clues.
+    #[doc(hidden)]
+    pub fn into_requests(self) -> io::Result<Vec<Request>> {
+        let (run, mut requests) = (Run::from(self), Vec::new());
+        run.unpack(0..run.len, &mut requests, &mut Vec::new()).map(|()| requests)
+    }
+
     /// The first time, the last time and the number of its requests. Rows that only give a size
     /// are none.
     fn period(&self) -> Option<(u64, u64, u64)> {

@@ -206,7 +206,7 @@ impl Osc {
         hits: &mut OscHits,
         mut dropped: impl FnMut(usize),
     ) {
-        self.change_rate(part);
+        self.change_sample(part);
         hits.cache_exists.push(self.books.control != Control::NoCache);
         if self.books.control == Control::NoCache {
             return;
@@ -275,8 +275,8 @@ impl Osc {
         }
     }
 
-    fn change_rate(&mut self, part: &Part<'_>) {
-        if part.span.rate == self.books.rate {
+    fn change_sample(&mut self, part: &Part<'_>) {
+        if part.span.rate == self.books.rate && part.forgotten.is_empty() {
             return;
         }
         self.count_writes();

@@ -155,6 +155,11 @@ impl Placer {
         emitted
     }
 
+    /// Gives back the records that it holds and has not placed yet, each with its clue.
+    pub fn take_held(&mut self) -> (Vec<Request>, Vec<Clue>) {
+        (std::mem::take(&mut self.requests), std::mem::take(&mut self.clues))
+    }
+
     /// What the log leaves open in the memory of `rule`, when `window` has just closed.
     pub fn doubt(&self, rule: Rule, window: u64) -> Doubt {
         self.doubts.at(window, rule, self.block_bytes)

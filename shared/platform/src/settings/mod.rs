@@ -73,9 +73,12 @@ impl Given {
         };
         let mut given = Self(SETTINGS.iter().filter_map(of).collect());
         let config = variable(CONFIG_VARIABLE).unwrap_or_default();
-        given
-            .read_toml(&config)
-            .map_err(|error| ErrorKind::BadSetting.because(CONFIG_VARIABLE, error))?;
+        given.read_toml(&config).map_err(|error| {
+            let name = format!(
+                "{CONFIG_VARIABLE} (sam deploy cuts a value at its first space unless it is quoted)"
+            );
+            ErrorKind::BadSetting.because(name, error)
+        })?;
         Ok(given)
     }
 
@@ -161,6 +164,11 @@ impl Settings {
                 "expected from 100 to 268435456",
             ),
             ("decay", share(self.decay), "expected a factor above 0 and at most 1"),
+            (
+                "forget_after",
+                self.forget_after.is_none_or(|time| time.0 >= 86_400),
+                "expected auto, or at least 1d",
+            ),
             ("policy", !self.policy.is_empty(), "expected at least one policy"),
             (
                 "origin",

@@ -89,6 +89,16 @@ impl Settings {
         }
     }
 
+    /// The days after which an analysis forgets an idle item.
+    #[doc(hidden)]
+    pub fn idle_days(&self) -> u64 {
+        let prices = self.price_list();
+        let egress = prices.origins.iter().map(|it| it.egress_per_gb).fold(0.0, f64::max);
+        let break_even_days = egress / prices.storage_per_gb_month * 730.0 / 24.0;
+        let auto = ((1.5 * break_even_days) as u64).clamp(180, 730);
+        self.forget_after.map_or(auto, |time| time.0.div_ceil(86_400))
+    }
+
     /// How logs are read.
     pub fn read_options(&self) -> ReadOptions {
         let texts = |include: &Texts, exclude: &Texts| Selection {
@@ -163,6 +173,10 @@ impl Settings {
             (
                 "origin",
                 hashed(self.origin.0.iter().map(|origin| origin.buckets.join(",")).collect()),
+            ),
+            (
+                "forget_after",
+                self.forget_after.map_or(String::new(), |_| format!("{}d", self.idle_days())),
             ),
             ("lineage", self.lineage.clone()),
         ];

@@ -109,7 +109,7 @@ settings! {
         window: Seconds = "15m" as "TIME";
         /// The share of items to simulate; auto is exact up to the item budget, then falls
         sample_rate: Option<f64> = "auto" as "auto|R";
-        /// The most items that automatic sampling tracks
+        /// The most items that automatic sampling tracks; a window may bring 8 times as many accesses
         item_budget: u64 = "600000" as "N";
         /// Picks the sample, and the random numbers of backtest and search
         seed: u64 = "0" as "N";
@@ -123,6 +123,9 @@ settings! {
         rule: Rule = "auto" as "NAME";
         /// A window's weight in the curves after one day
         decay: f64 = "0.2" as "FACTOR";
+        /// Forget an item that has been idle this long; auto is 1.5 times the time in which storage
+        /// costs what egress does, from 180d to 730d
+        forget_after: Option<Seconds> = "auto" as "auto|TIME";
         /// Write each item on its own: no packing and no garbage
         no_packing: bool = "false" as "";
         /// The mean latency that DRAM should reach; without one, DRAM is sized to that of local
@@ -196,6 +199,9 @@ settings! {
         look_back: Seconds = "7d" as "TIME";
         /// How far back each run lists, to find log objects that arrive among older ones
         relist: Seconds = "2d" as "TIME";
+        /// Dollars a month for the stack's own Lambda, S3 and EFS; near it, the stack groups its
+        /// mini-caches and then samples less; 0 is no limit
+        spending_limit: f64 = "25" as "USD";
         /// Log bytes that one invocation parses; more are spread over several
         parse_share: Size = "256MiB" as "SIZE";
     }

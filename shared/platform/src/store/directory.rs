@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind::NotFound, Read, Write};
 use std::path::{Component, Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
-use super::{Bytes, Entry, Page, Store, content_version};
+use super::{Bytes, Entry, PAGE_ENTRIES, Page, Store, content_version};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Keys are paths below one directory.
@@ -50,34 +50,50 @@ impl DirectoryStore {
         }
     }
 
-    fn walk(&self, folder: &str, prefix: &str, entries: &mut Vec<Entry>) -> Result<()> {
-        for child in self
-            .unless_missing("list", folder, fs::read_dir(self.path(folder)?))?
-            .into_iter()
-            .flatten()
-        {
+    /// Adds the keys below `folder` that `wanted` asks for to `entries`, in order.
+    fn walk(&self, folder: &str, wanted: Wanted<'_>, entries: &mut Vec<Entry>) -> Result<()> {
+        let listing = self.unless_missing("list", folder, fs::read_dir(self.path(folder)?))?;
+        let mut children = Vec::new();
+        for child in listing.into_iter().flatten() {
             let child = child.map_err(|error| self.failed("list", folder, error))?;
-            let key = format!("{folder}{}", child.file_name().to_string_lossy());
-            if !key.starts_with(prefix) {
-                continue;
+            let end = if child.file_type().is_ok_and(|it| it.is_dir()) { "/" } else { "" };
+            let key = format!("{folder}{}{end}", child.file_name().to_string_lossy());
+            let has_later =
+                key.as_str() > wanted.after || (end == "/" && wanted.after.starts_with(&key));
+            if key.starts_with(wanted.prefix) && has_later {
+                children.push((key, child));
             }
-            let Some(about) = self.unless_missing("list", &key, child.metadata())? else {
-                continue;
-            };
-            if about.is_dir() {
-                self.walk(&format!("{key}/"), prefix, entries)?;
-            } else {
-                let modified =
-                    about.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        }
+        children.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        for (key, child) in children {
+            if entries.len() >= wanted.most {
+                break;
+            } else if key.ends_with('/') {
+                self.walk(&key, wanted, entries)?;
+            } else if let Some(about) = self.unless_missing("list", &key, child.metadata())? {
+                let since = about.modified().ok().and_then(|it| it.duration_since(UNIX_EPOCH).ok());
                 entries.push(Entry {
                     key,
                     bytes: about.len(),
-                    modified: modified.map_or(0, |since| since.as_secs()),
+                    modified: since.map_or(0, |it| it.as_secs()),
                 });
             }
         }
         Ok(())
     }
+
+    fn entries(&self, wanted: Wanted<'_>) -> Result<Vec<Entry>> {
+        let (mut entries, folder_end) =
+            (Vec::new(), wanted.prefix.rfind('/').map_or(0, |at| at + 1));
+        self.walk(&wanted.prefix[..folder_end], wanted, &mut entries).map(|()| entries)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Wanted<'a> {
+    prefix: &'a str,
+    after: &'a str,
+    most: usize,
 }
 
 /// Writes beside `path`, then renames, so that a crash leaves the old file or the new one.
@@ -129,14 +145,11 @@ impl Store for DirectoryStore {
     }
 
     fn list(&self, prefix: &str, after: &str) -> Result<Page> {
-        Ok(Page::of(self.list_all(prefix)?.into_iter().filter(|entry| entry.key.as_str() > after)))
+        Ok(Page::of(self.entries(Wanted { prefix, after, most: PAGE_ENTRIES + 1 })?.into_iter()))
     }
 
     fn list_all(&self, prefix: &str) -> Result<Vec<Entry>> {
-        let mut entries = Vec::new();
-        self.walk(&prefix[..prefix.rfind('/').map_or(0, |slash| slash + 1)], prefix, &mut entries)?;
-        entries.sort_unstable_by(|a, b| a.key.cmp(&b.key));
-        Ok(entries)
+        self.entries(Wanted { prefix, after: "", most: usize::MAX })
     }
 
     fn delete(&self, keys: &[String]) -> Result<()> {

@@ -1,5 +1,9 @@
 //! Turns requests, in time order, into slices: blocks, sampling and windows.
 
+mod idle;
+mod pace;
+mod sampled_blocks;
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -11,7 +15,10 @@ use crate::request::{Op, Request};
 use crate::sampling::{Rate, Sampling, group_of, item_hash};
 use crate::slice::{Access, CLASS_MIN_READS, Kind, MAX_ORIGINS, Slice, Span};
 use crate::totals::{Count, Replayed, Traffic};
-use crate::units::MICROS;
+use crate::units::{DAY_SECONDS, MICROS};
+use idle::Idle;
+use pace::Pace;
+use sampled_blocks::SampledBlocks;
 
 /// A busy window is cut into spans of about this many accesses, so that slices stay small.
 const SPAN_ACCESSES: usize = 1 << 18;
@@ -75,6 +82,24 @@ pub struct SavedSlicer {
     replayed: Replayed,
 }
 
+/// What a slicer carries from one run to the next, beyond what a [`SavedSlicer`] has room for.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Upkeep {
+    pace: Pace,
+    idle: Idle,
+}
+
+/// What bounds a slicer besides its shape.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// An item that has been idle for longer leaves the sample.
+    pub idle_days: Option<u64>,
+    /// With more items than this, it takes no further request.
+    pub most_items: usize,
+}
+
 /// How the sample stands.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Sample {
@@ -95,6 +120,8 @@ struct OpenSpan {
     start_us: u64,
     end_us: u64,
     first_access: usize,
+    /// It ends once it has this many accesses.
+    room: usize,
     forgotten: usize,
     largest_item_bytes: u64,
     peak_live_bytes: u64,
@@ -116,6 +143,11 @@ pub struct Slicer {
     facts: Vec<SpanFacts>,
     open: OpenSpan,
     removed: Vec<Removed>,
+    limits: Limits,
+    upkeep: Upkeep,
+    sampled_blocks: SampledBlocks,
+    /// Kept for its allocation.
+    found: Vec<u64>,
 }
 
 impl Slicer {
@@ -138,7 +170,35 @@ impl Slicer {
             facts: Vec::new(),
             open: OpenSpan::default(),
             removed: Vec::new(),
+            limits: Limits { idle_days: None, most_items: usize::MAX },
+            upkeep: Upkeep::default(),
+            sampled_blocks: SampledBlocks::default(),
+            found: Vec::new(),
         }
+    }
+
+    /// The same within `limits`, going on from `upkeep`.
+    #[doc(hidden)]
+    pub fn within(self, limits: Limits, upkeep: Upkeep) -> Self {
+        Self { limits, upkeep, ..self }
+    }
+
+    /// As of the last `take`.
+    #[doc(hidden)]
+    pub fn upkeep(&self) -> &Upkeep {
+        &self.upkeep
+    }
+
+    /// Whether any item has left the sample for being idle.
+    #[doc(hidden)]
+    pub fn has_forgotten(&self) -> bool {
+        self.upkeep.idle.has_forgotten
+    }
+
+    /// Whether it stopped within a request, for having too many items. It is then of no further use.
+    #[doc(hidden)]
+    pub fn is_overfull(&self) -> bool {
+        self.catalog.len() > self.limits.most_items
     }
 
     /// Adds requests until a span ends with the batch `full`, and returns how many it took.
@@ -150,7 +210,7 @@ impl Slicer {
         let (mut index, mut fetched) = (0, 0);
         while let Some(request) = requests.get(index) {
             let span_len = self.slice.accesses.len() - self.open.first_access;
-            if request.time_us >= self.open.end_us || span_len >= SPAN_ACCESSES {
+            if request.time_us >= self.open.end_us || span_len >= self.open.room {
                 self.end_span();
                 self.slice.id_limit = self.catalog.id_limit();
                 if !self.facts.is_empty() && full(&self.slice) {
@@ -162,6 +222,9 @@ impl Slicer {
                 0 => self.add(request).map(|()| 1)?,
                 taken => taken,
             };
+            if self.is_overfull() {
+                return Ok(index);
+            }
             if self.catalog.live_bytes > MAX_LIVE_BYTES {
                 return Err(SliceError::TooMuchData);
             }
@@ -229,16 +292,53 @@ impl Slicer {
             first_access: self.slice.accesses.len(),
             ..OpenSpan::default()
         };
-        if self.catalog.len() > self.item_limit()
-            || (new_window && self.catalog.len() > self.item_budget)
-        {
-            let share = REFILL * self.item_budget as f64 / self.catalog.len() as f64;
-            self.rate = Rate::new(self.rate.fraction() * share);
-            self.catalog.thin(self.rate, &mut self.removed);
-            self.open.forgotten = self.removed.len();
-            self.emit_removed(0, 0);
+        if new_window {
+            self.upkeep.pace = Pace::default();
+            self.forget_idle(self.open.start_us / MICROS / DAY_SECONDS);
         }
+        let rate = self.rate_for_items(new_window).min(self.rate_for_accesses(time_us));
+        if rate < self.rate {
+            self.rate = rate;
+            self.catalog.retain(|_, hash| rate.takes(hash), &mut self.removed);
+        }
+        self.open.forgotten = self.removed.len();
+        self.emit_removed(0, 0);
+        let room =
+            self.upkeep.pace.room(self.access_budget()).saturating_add(self.open.forgotten as u64);
+        self.open.room = room.clamp(1, SPAN_ACCESSES as u64) as usize;
         self.open.peak_live_bytes = self.catalog.live_bytes;
+    }
+
+    fn forget_idle(&mut self, today: u64) {
+        if let Some(is_idle) =
+            self.limits.idle_days.and_then(|days| self.upkeep.idle.sweep(today, days))
+        {
+            self.catalog.retain(|id, _| !is_idle(id), &mut self.removed);
+        }
+        self.upkeep.idle.has_forgotten |= !self.removed.is_empty();
+    }
+
+    fn rate_for_items(&self, new_window: bool) -> Rate {
+        let (items, budget) = (self.catalog.len(), self.item_budget);
+        match items > self.item_limit() || (new_window && items > budget) {
+            true => Rate::new(self.rate.fraction() * (REFILL * budget as f64 / items as f64)),
+            false => self.rate,
+        }
+    }
+
+    fn access_budget(&self) -> u64 {
+        pace::access_budget(self.item_budget, self.shape.window_seconds)
+    }
+
+    fn rate_for_accesses(&mut self, time_us: u64) -> Rate {
+        let budget = self.access_budget();
+        if self.upkeep.pace.room(budget) > 0 {
+            return self.rate;
+        }
+        let OpenSpan { start_us, end_us, .. } = self.open;
+        let elapsed = (time_us - start_us) as f64 / (end_us - start_us) as f64;
+        let fullness = self.catalog.len() as f64 / self.item_budget as f64;
+        self.upkeep.pace.check(self.rate, REFILL * budget as f64, elapsed, fullness)
     }
 
     /// One window can bring any number of new items, so the rate also falls inside a window
@@ -256,6 +356,12 @@ impl Slicer {
         );
         if open.end_us == 0 {
             return;
+        }
+        let used = &self.slice.accesses[open.first_access + open.forgotten..];
+        self.upkeep.pace.add(open.block_reads.0 + open.block_writes.0, used.len());
+        if self.limits.idle_days.is_some() {
+            let day = open.start_us / MICROS / DAY_SECONDS;
+            self.upkeep.idle.note(day, used, self.catalog.id_limit());
         }
         self.footprint_bytes = self.footprint_bytes.max(self.rate.scale_up(open.peak_live_bytes));
         let gets = open.gets[..self.shape.origins].iter().map(|&gets| gets.into()).collect();
@@ -283,7 +389,7 @@ impl Slicer {
     /// nothing unusual can happen, and returns how many. It does exactly what `add` would.
     fn add_plain_reads(&mut self, requests: &[Request]) -> usize {
         let span_room =
-            (self.open.first_access + SPAN_ACCESSES).saturating_sub(self.slice.accesses.len());
+            (self.open.first_access + self.open.room).saturating_sub(self.slice.accesses.len());
         let catalog_room = self.item_limit().saturating_sub(self.catalog.len());
         let (block_bytes, salt, rate) =
             (self.shape.block_size.0.unwrap_or(u64::MAX), self.salt, self.rate);
@@ -337,47 +443,53 @@ impl Slicer {
         }
         self.count(request, &blocks);
         let object = request.object ^ self.salt;
-        let offset_ms = (request.time_us.saturating_sub(self.open.start_us) / 1000) as u32;
-        let reading = request.op.is_read();
-        if !reading {
+        if !request.op.is_read() {
             self.catalog.remove_object(object, &mut self.removed);
-            self.emit_removed(request.origin, offset_ms);
+            self.emit_removed(request.origin, self.offset_ms(request));
         }
-        for block in blocks.indices.clone() {
-            let hash = item_hash(object, block);
-            if !self.rate.takes(hash) {
-                continue;
-            }
-            let size = blocks.length_of(block);
-            let (kind, id, reads) = if reading {
-                let (id, reads) = self
-                    .catalog
-                    .read_unless_stale(hash, object, block, size)
-                    .unwrap_or_else(|| {
-                        // The block has another length now, so the old copy goes.
-                        let stale = self.catalog.resize(hash, size);
-                        self.removed.push(stale);
-                        self.emit_removed(request.origin, offset_ms);
-                        (stale.id, 1)
-                    });
-                (Kind::Read, id, reads)
-            } else {
-                (Kind::Write, self.catalog.add(hash, object, block, size, 0), 0)
-            };
-            let access = Access::new(kind, id, size, offset_ms);
-            self.slice.accesses.push(access.tagged(
-                request.origin,
-                group_of(hash),
-                class_of(reads),
-            ));
-            self.open.largest_item_bytes = self.open.largest_item_bytes.max(size);
-            self.open.peak_live_bytes = self.open.peak_live_bytes.max(self.catalog.live_bytes);
-            if self.catalog.len() > self.item_limit() {
-                self.end_span();
-                self.begin_span(request.time_us);
-            }
+        let (mut rest, mut found) = (blocks.indices.clone(), std::mem::take(&mut self.found));
+        while !rest.is_empty() && !self.is_overfull() {
+            self.sampled_blocks.next(object, &mut rest, self.rate, &mut found);
+            found.iter().for_each(|&block| self.add_block(request, block, blocks.length_of(block)));
         }
+        self.found = found;
         Ok(())
+    }
+
+    #[inline]
+    fn offset_ms(&self, request: &Request) -> u32 {
+        (request.time_us.saturating_sub(self.open.start_us) / 1000) as u32
+    }
+
+    #[inline]
+    fn add_block(&mut self, request: &Request, block: u64, size: u64) {
+        let (object, offset_ms) = (request.object ^ self.salt, self.offset_ms(request));
+        let hash = item_hash(object, block);
+        // The rate may have fallen since the block was found.
+        if !self.rate.takes(hash) {
+            return;
+        }
+        let (kind, id, reads) = if request.op.is_read() {
+            let (id, reads) =
+                self.catalog.read_unless_stale(hash, object, block, size).unwrap_or_else(|| {
+                    // The block has another length now, so the old copy goes.
+                    let stale = self.catalog.resize(hash, size);
+                    self.removed.push(stale);
+                    self.emit_removed(request.origin, offset_ms);
+                    (stale.id, 1)
+                });
+            (Kind::Read, id, reads)
+        } else {
+            (Kind::Write, self.catalog.add(hash, object, block, size, 0), 0)
+        };
+        let access = Access::new(kind, id, size, offset_ms);
+        self.slice.accesses.push(access.tagged(request.origin, group_of(hash), class_of(reads)));
+        self.open.largest_item_bytes = self.open.largest_item_bytes.max(size);
+        self.open.peak_live_bytes = self.open.peak_live_bytes.max(self.catalog.live_bytes);
+        if self.catalog.len() > self.item_limit() {
+            self.end_span();
+            self.begin_span(request.time_us);
+        }
     }
 
     #[inline]
