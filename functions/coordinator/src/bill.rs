@@ -202,7 +202,7 @@ pub(crate) fn estimate(
     let share_held = |&size: &u64| (size as f64 / sample.footprint_bytes.max(1) as f64).min(1.0);
     let state_bytes =
         (sizes.iter().map(share_held).sum::<f64>() * sample.items as f64 * 7.0) as u64;
-    let capacity = Capacity { memory_bytes: Deployment::default().coordinator_mb << 20 };
+    let capacity = Capacity::of_function(Deployment::default());
     let accesses = (load.blocks * sample.rate) as u64;
     let slices = accesses.div_ceil((capacity.slice_accesses() as u64).max(2 * sample.items)).max(1);
     let (invocations, moved_bytes) = (sizes.len() as u64 * slices, state_bytes * slices);

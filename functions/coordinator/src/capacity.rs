@@ -5,6 +5,8 @@ use cachefit_model::slicer::{Limits, Shape};
 use cachefit_model::units::{GIB, MIB};
 use cachefit_platform::settings::Settings;
 
+use crate::Deployment;
+
 /// What an analysis needs for each sampled item at its peak, and for each policy beyond LRU.
 const ITEM_BYTES: u64 = 320;
 const POLICY_ITEM_BYTES: u64 = 160;
@@ -32,6 +34,11 @@ fn number_in(path: &str, label: &str) -> Option<u64> {
 }
 
 impl Capacity {
+    /// That of the coordinator function.
+    pub fn of_function(deployment: Deployment) -> Self {
+        Self { memory_bytes: deployment.coordinator_mb * MIB }
+    }
+
     /// The least of the machine's memory, its container's and the process's own limit.
     pub fn of_machine() -> Self {
         let limits = [

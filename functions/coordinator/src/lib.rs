@@ -110,9 +110,9 @@ impl Coordinator {
     }
 
     fn capacity(&self) -> Capacity {
-        let of_function =
-            |it: &Schedule| Capacity { memory_bytes: it.deployment.coordinator_mb << 20 };
-        self.schedule.as_ref().map_or_else(Capacity::of_machine, of_function)
+        self.schedule
+            .as_ref()
+            .map_or_else(Capacity::of_machine, |it| Capacity::of_function(it.deployment))
     }
 }
 

@@ -23,7 +23,7 @@ pub(super) fn nothing_readable(refusal: Option<&String>, fault: Option<&String>)
     kind.error(format!("no log object can be read, so no window was closed: {why}"))
 }
 
-pub(super) fn with_likely_cause(refusal: &str) -> String {
+fn with_likely_cause(refusal: &str) -> String {
     const KEY: &str = "The likely cause is a KMS key that the coordinator may not use: give it as LogKeyArn, and allow the coordinator's role in the key's policy";
     let says = |words: &str| refusal.to_lowercase().contains(words);
     match (says("kms"), says("403") || says("denied")) {

@@ -8,6 +8,7 @@ use cachefit_model::prices::{OriginPrices, Prices};
 use cachefit_model::rules::{Rule, Terms};
 use cachefit_model::sampling::{Rate, Sampling};
 use cachefit_model::slicer::Shape;
+use cachefit_model::units::DAY_SECONDS;
 
 use super::values::{OriginSetting, PriceList, Texts};
 use super::{SETTINGS, Section, Settings, latency};
@@ -92,11 +93,9 @@ impl Settings {
     /// The days after which an analysis forgets an idle item.
     #[doc(hidden)]
     pub fn idle_days(&self) -> u64 {
-        let prices = self.price_list();
-        let egress = prices.origins.iter().map(|it| it.egress_per_gb).fold(0.0, f64::max);
-        let break_even_days = egress / prices.storage_per_gb_month * 730.0 / 24.0;
+        let break_even_days = self.price_list().break_even_seconds() / DAY_SECONDS as f64;
         let auto = ((1.5 * break_even_days) as u64).clamp(180, 730);
-        self.forget_after.map_or(auto, |time| time.0.div_ceil(86_400))
+        self.forget_after.map_or(auto, |time| time.0.div_ceil(DAY_SECONDS))
     }
 
     /// How logs are read.
