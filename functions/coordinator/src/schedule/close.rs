@@ -1,8 +1,10 @@
 //! Replays the requests of windows that are over, as far as the deadline allows.
 
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use cachefit_logs::Run;
+use cachefit_model::slicer::ACCESSES_PER_ITEM;
 use cachefit_model::units::MICROS;
 use cachefit_platform::Result;
 use cachefit_platform::function::to_json;
@@ -23,6 +25,8 @@ const USUAL_WINDOWS: u64 = 2;
 /// However late it is, a replay goes on for this many accesses, or for a window's budget of them if
 /// that is less. So every run gets further.
 const LEAST_ACCESSES: u64 = 1 << 18;
+/// The time set aside to store each request that a stopped replay leaves: its 30 bytes at 30 MB/s.
+const KEEPING_MICROS: u64 = 1;
 
 impl ScheduledRun<'_> {
     /// Replays `runs`, and closes every window before `close_before` unless time runs out.
@@ -42,13 +46,16 @@ impl ScheduledRun<'_> {
 
         let mut left = Rewriter::new(self.work, self.lineage.key("left"), settings.window.0);
         let (deadline, timer) = (self.deadline, SliceTimer::starting_now());
-        let least = LEAST_ACCESSES.min(8 * settings.item_budget) as usize;
-        // One slice is under way, and going on means another.
-        let is_due =
-            |accesses: usize| !deadline.leaves(2 * timer.longest_wait()) && accesses >= least;
+        let least = LEAST_ACCESSES.min(ACCESSES_PER_ITEM * settings.item_budget) as usize;
+        let (requests, progress) = (runs.iter().map(Run::count).sum::<u64>(), AtomicU64::default());
+        let is_due = |accesses: usize| {
+            let left = requests.saturating_sub(progress.load(Relaxed));
+            let keeping = Duration::from_micros(left * KEEPING_MICROS);
+            // One slice is under way, and going on means another.
+            !deadline.leaves(2 * timer.longest_wait() + keeping) && accesses >= least
+        };
         let floor_us = next.closed_before * settings.window.0 * MICROS;
-        let (stream, progress) =
-            (Stream { runs, times_us: 0..u64::MAX, floor_us }, AtomicU64::default());
+        let stream = Stream { runs, times_us: 0..u64::MAX, floor_us };
         let to = Advance {
             slice_accesses: capacity.slice_accesses(),
             stop: Some(Stop {

@@ -1,5 +1,6 @@
 //! Turns requests, in time order, into slices: blocks, sampling and windows.
 
+mod budget;
 mod idle;
 mod pace;
 mod sampled_blocks;
@@ -16,6 +17,9 @@ use crate::sampling::{Rate, Sampling, group_of, item_hash};
 use crate::slice::{Access, CLASS_MIN_READS, Kind, MAX_ORIGINS, Slice, Span};
 use crate::totals::{Count, Replayed, Traffic};
 use crate::units::{DAY_SECONDS, MICROS};
+#[doc(hidden)]
+pub use budget::ACCESSES_PER_ITEM;
+use budget::Budget;
 use idle::Idle;
 use pace::Pace;
 use sampled_blocks::SampledBlocks;
@@ -26,8 +30,6 @@ const SPAN_ACCESSES: usize = 1 << 18;
 const LOOK_AHEAD: usize = 32;
 /// The most live data that the sums of bytes can stand: 1 EiB.
 const MAX_LIVE_BYTES: u64 = 1 << 60;
-/// A falling rate aims at this share of the budget, so that it does not fall at every window.
-const REFILL: f64 = 0.8;
 
 /// A workload beyond the stated limits.
 #[derive(Debug, thiserror::Error)]
@@ -134,7 +136,7 @@ struct OpenSpan {
 pub struct Slicer {
     shape: Shape,
     salt: u64,
-    item_budget: usize,
+    budget: Budget,
     catalog: Catalog,
     rate: Rate,
     footprint_bytes: u64,
@@ -160,7 +162,7 @@ impl Slicer {
         Self {
             shape,
             salt: item_hash(shape.seed, 0),
-            item_budget,
+            budget: Budget::new(item_budget, shape.window_seconds),
             catalog: saved
                 .map_or_else(|| Catalog::with_room_for(0), |it| Catalog::restore(&it.catalog)),
             rate: saved.map_or(rate, |saved| saved.rate),
@@ -296,7 +298,10 @@ impl Slicer {
             self.upkeep.pace = Pace::default();
             self.forget_idle(self.open.start_us / MICROS / DAY_SECONDS);
         }
-        let rate = self.rate_for_items(new_window).min(self.rate_for_accesses(time_us));
+        let (budget, items, pace) = (self.budget, self.catalog.len(), &mut self.upkeep.pace);
+        let elapsed = (time_us - self.open.start_us) as f64 / window_us as f64;
+        let rate = budget.rate_for_items(self.rate, items, new_window);
+        let rate = rate.min(budget.rate_for_accesses(self.rate, items, pace, elapsed));
         if rate < self.rate {
             self.rate = rate;
             self.catalog.retain(|_, hash| rate.takes(hash), &mut self.removed);
@@ -304,7 +309,7 @@ impl Slicer {
         self.open.forgotten = self.removed.len();
         self.emit_removed(0, 0);
         let room =
-            self.upkeep.pace.room(self.access_budget()).saturating_add(self.open.forgotten as u64);
+            self.upkeep.pace.room(budget.accesses).saturating_add(self.open.forgotten as u64);
         self.open.room = room.clamp(1, SPAN_ACCESSES as u64) as usize;
         self.open.peak_live_bytes = self.catalog.live_bytes;
     }
@@ -316,36 +321,6 @@ impl Slicer {
             self.catalog.retain(|id, _| !is_idle(id), &mut self.removed);
         }
         self.upkeep.idle.has_forgotten |= !self.removed.is_empty();
-    }
-
-    fn rate_for_items(&self, new_window: bool) -> Rate {
-        let (items, budget) = (self.catalog.len(), self.item_budget);
-        match items > self.item_limit() || (new_window && items > budget) {
-            true => Rate::new(self.rate.fraction() * (REFILL * budget as f64 / items as f64)),
-            false => self.rate,
-        }
-    }
-
-    fn access_budget(&self) -> u64 {
-        pace::access_budget(self.item_budget, self.shape.window_seconds)
-    }
-
-    fn rate_for_accesses(&mut self, time_us: u64) -> Rate {
-        let budget = self.access_budget();
-        if self.upkeep.pace.room(budget) > 0 {
-            return self.rate;
-        }
-        let OpenSpan { start_us, end_us, .. } = self.open;
-        let elapsed = (time_us - start_us) as f64 / (end_us - start_us) as f64;
-        let fullness = self.catalog.len() as f64 / self.item_budget as f64;
-        self.upkeep.pace.check(self.rate, REFILL * budget as f64, elapsed, fullness)
-    }
-
-    /// One window can bring any number of new items, so the rate also falls inside a window
-    /// once the catalog is a quarter over budget.
-    #[inline]
-    fn item_limit(&self) -> usize {
-        self.item_budget + self.item_budget / 4
     }
 
     fn end_span(&mut self) {
@@ -390,7 +365,7 @@ impl Slicer {
     fn add_plain_reads(&mut self, requests: &[Request]) -> usize {
         let span_room =
             (self.open.first_access + self.open.room).saturating_sub(self.slice.accesses.len());
-        let catalog_room = self.item_limit().saturating_sub(self.catalog.len());
+        let catalog_room = self.budget.item_limit().saturating_sub(self.catalog.len());
         let (block_bytes, salt, rate) =
             (self.shape.block_size.0.unwrap_or(u64::MAX), self.salt, self.rate);
         let (start_us, end_us, origin) = (self.open.start_us, self.open.end_us, requests[0].origin);
@@ -486,7 +461,7 @@ impl Slicer {
         self.slice.accesses.push(access.tagged(request.origin, group_of(hash), class_of(reads)));
         self.open.largest_item_bytes = self.open.largest_item_bytes.max(size);
         self.open.peak_live_bytes = self.open.peak_live_bytes.max(self.catalog.live_bytes);
-        if self.catalog.len() > self.item_limit() {
+        if self.catalog.len() > self.budget.item_limit() {
             self.end_span();
             self.begin_span(request.time_us);
         }

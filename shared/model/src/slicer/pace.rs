@@ -4,8 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::sampling::Rate;
 
-/// A window of up to an hour may have this many accesses for each item of the budget.
-const ACCESSES_PER_ITEM: u64 = 8;
 /// Accesses never bring the sample below this share of the item budget: a few items, however often
 /// they are read, say too little of the rest.
 const LEAST_ITEMS_SHARE: f64 = 1.0 / 64.0;
@@ -20,11 +18,6 @@ pub(super) struct Pace {
     accesses: u64,
     /// `accesses` when the rate was last looked at; 0 if it has not been.
     checked_at: u64,
-}
-
-/// The accesses that a window may have before the rate falls.
-pub(super) fn access_budget(item_budget: usize, window_seconds: u64) -> u64 {
-    (item_budget as u64).saturating_mul(ACCESSES_PER_ITEM * window_seconds.div_ceil(3600))
 }
 
 impl Pace {
