@@ -48,12 +48,8 @@ Examples:
         /// Files, folders, - for standard input, or s3://bucket/prefix
         #[arg(value_name = "LOG", required_unless_present = "roll_back")]
         logs: Vec<String>,
-        /// Keep state here, and go on from it with whatever is new in the logs
-        #[arg(long, value_name = "DIR")]
-        state: Option<PathBuf>,
-        /// First undo the last run that changed the state
-        #[arg(long, requires = "state")]
-        roll_back: bool,
+        #[command(flatten)]
+        state: State,
         #[command(flatten)]
         common: Common,
     },
@@ -99,11 +95,14 @@ Examples:
         #[command(flatten)]
         common: Common,
     },
-    /// Print the latest recommendation of a deployed stack
-    #[command(after_help = "Example:\n  cachefit status s3://my-work-bucket")]
+    /// Print the latest recommendation of a deployed stack or a state folder
+    #[command(after_help = "\
+Examples:
+  cachefit status s3://my-work-bucket
+  cachefit status .cachefit")]
     Status {
-        /// The stack's work bucket, or its latest.json
-        #[arg(value_name = "s3://BUCKET")]
+        /// The stack's work bucket, the folder given to --state, or the latest.json in either
+        #[arg(value_name = "s3://BUCKET|DIR")]
         location: String,
         #[command(flatten)]
         output: Output,
@@ -133,6 +132,19 @@ pub(crate) struct Logs {
     /// Files, folders, - for standard input, or s3://bucket/prefix
     #[arg(value_name = "LOG", required = true)]
     pub logs: Vec<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct State {
+    /// Keep state here, and go on from it with whatever is new in the logs
+    #[arg(id = "state", long, value_name = "DIR")]
+    pub folder: Option<PathBuf>,
+    /// First undo the last run that changed the state, and leave out the logs that it read
+    #[arg(long, requires = "state")]
+    pub roll_back: bool,
+    /// Leave out records that are older than the state can take, instead of refusing their logs
+    #[arg(long, requires = "state")]
+    pub skip_older: bool,
 }
 
 #[derive(Args)]

@@ -29,7 +29,7 @@ pub(crate) fn is_shown_by(command: &str, about: &About) -> bool {
 
 fn is_used_by(command: &str, about: &About) -> bool {
     match (about.name, about.section) {
-        ("lineage", _) => command == "analyze",
+        ("lineage" | "lateness", _) => command == "analyze",
         ("policy" | "write_back" | "caches_per_invocation" | "concurrency", _) => {
             command != "search"
         }
@@ -54,7 +54,7 @@ pub(crate) fn warning(
 ) -> Option<String> {
     let is_priced = |policy: &PolicyName| policy.to_string().starts_with("gds");
     let is_used = match (command, about.name) {
-        (_, "lineage") => has_state,
+        (_, "lineage" | "lateness") => has_state,
         ("analyze" | "backtest", name) if CONFIGURATION.contains(&name) => {
             settings.osc_sizes.len() == 1 && !has_state
         }
@@ -81,7 +81,7 @@ pub(crate) fn warning(
         ("search", "max_dram_nodes") => " beside --dram-nodes",
         ("analyze" | "backtest", "max_latency_ms") => "; use --latency-target-ms",
         ("backtest", "rule") => " unless --strategies has it",
-        ("analyze", "lineage") => " without --state",
+        ("analyze", "lineage" | "lateness") => " without --state",
         _ => "",
     };
     let flag = about.name.replace('_', "-");

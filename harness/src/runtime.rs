@@ -14,9 +14,9 @@ use cachefit_optimizer::Optimizer;
 use cachefit_platform::Backoff;
 use cachefit_platform::function::{Function, from_json, to_json};
 use cachefit_platform::invoke::{FunctionName, InProcess, Invoker};
-use cachefit_platform::payloads::coordinator::Request;
 use cachefit_platform::settings::{CONFIG_VARIABLE, Settings};
 use cachefit_platform::store::{self, DirectoryStore, Managed, MemoryStore, Store};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 
@@ -97,7 +97,7 @@ impl Bundle {
     }
 
     /// Invokes the coordinator.
-    pub fn ask<R: DeserializeOwned>(&self, request: &Request) -> Result<R> {
+    pub fn ask<R: DeserializeOwned>(&self, request: &impl Serialize) -> Result<R> {
         let payload = to_json(request)?;
         let answer = self.watching(|| match &self.emulator {
             Some(emulator) => emulator.invoke(FunctionName::Coordinator, &payload),

@@ -10,6 +10,8 @@ mod emulator;
 mod faults;
 mod folders;
 mod formats;
+mod going_back;
+mod growing;
 mod public_traces;
 mod ranged;
 mod report;

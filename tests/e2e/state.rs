@@ -7,7 +7,7 @@ use cachefit_platform::store::{DirectoryStore, Store};
 use crate::support::{Folder, advice_of, csv};
 
 /// A log in `whole.csv`, and its halves in `1.csv` and `2.csv`. The first is in the state already.
-fn half_done() -> Folder {
+pub fn half_done() -> Folder {
     let folder = Folder::new();
     folder.run("generate --requests 6000 --days 2 --output whole.csv");
     let log = folder.read("whole.csv");
@@ -19,7 +19,7 @@ fn half_done() -> Folder {
     folder
 }
 
-fn files(folder: &Folder) -> Vec<(String, Vec<u8>)> {
+pub fn files(folder: &Folder) -> Vec<(String, Vec<u8>)> {
     let store = DirectoryStore::new(folder.path("state"));
     store
         .list_all("")

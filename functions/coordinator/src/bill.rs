@@ -26,8 +26,9 @@ const EFS_GB_WRITTEN: f64 = 0.06;
 const EFS_GB_MONTH: f64 = 0.30;
 /// Elastic throughput meters no data operation as less than this.
 const EFS_MIN_BYTES: u64 = 32 * 1024;
-/// Writes and listings that follow the pricing: the manifest, three results and the clean-up.
-const CLOSING_PUTS: u64 = 7;
+/// Writes and listings that follow the pricing: the ledger, the manifest and its copy, three
+/// results and the clean-up.
+const CLOSING_PUTS: u64 = 9;
 /// For the estimate: how fast a mini-cache reads and replays a slice.
 const ACCESSES_PER_MS: u64 = 20_000;
 const KEYS_PER_PAGE: f64 = 1000.0;

@@ -24,7 +24,7 @@ use cachefit_model::names::Named;
 use cachefit_platform::aws::{Efs, LambdaInvoker};
 use cachefit_platform::function::{Function, from_json, required_variable, to_json, variable};
 use cachefit_platform::invoke::{Caller, FunctionName, Invoker};
-use cachefit_platform::payloads::coordinator::{Action, Request};
+use cachefit_platform::payloads::coordinator::{Action, Order};
 use cachefit_platform::settings::{Given, Settings};
 use cachefit_platform::store::{self, Managed};
 use cachefit_platform::{ErrorKind, Result};
@@ -118,21 +118,22 @@ impl Coordinator {
 
 impl Function for Coordinator {
     fn call(&self, payload: &[u8], deadline: Option<Instant>) -> Result<Vec<u8>> {
-        let request: Request = from_json(payload)?;
+        let order: Order = from_json(payload)?;
+        let request = &order.request;
         match (request.action, &self.schedule) {
             (Action::Run, Some(schedule)) => {
                 to_json(&schedule::run(self, schedule, request.time.as_deref(), deadline)?)
             }
             (Action::RollBack, Some(schedule)) => to_json(&schedule::roll_back(self, schedule)?),
             (Action::Parse, Some(schedule)) => {
-                to_json(&schedule::parse_share(self, schedule, &request)?)
+                to_json(&schedule::parse_share(self, schedule, request)?)
             }
             (Action::Run | Action::Parse, None) => {
                 Err(ErrorKind::BadSetting.error("a scheduled run needs CACHEFIT_LOGS"))
             }
             (Action::RollBack, None) => to_json(&local::roll_back(self)?),
             (Action::Analyze, None) if request.keep_state => {
-                to_json(&local::analyze_with_state(self, &request.logs)?)
+                to_json(&local::analyze_with_state(self, &order)?)
             }
             (Action::Analyze, None) => {
                 to_json(&self.answer_with_block_sizes(&Log::read(self, &request.logs)?)?)

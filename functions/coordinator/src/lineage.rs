@@ -64,7 +64,7 @@ impl From<CheckpointV1> for Checkpoint {
 }
 
 impl Checkpoint {
-    fn files(&self) -> impl Iterator<Item = String> {
+    pub fn files(&self) -> impl Iterator<Item = String> {
         let own = self.analysis.iter().chain(&self.ledger).chain(self.pending.values().flatten());
         own.cloned().chain(self.caches.files())
     }
@@ -119,12 +119,20 @@ fn manifest_key(id: &str) -> String {
     format!("manifests/{id}")
 }
 
+/// It sorts after every generation's folder, and so is never swept.
+fn copy_key(id: &str) -> String {
+    format!("coordinator/{id}/manifest")
+}
+
+fn id_of(settings: &BTreeMap<String, String>) -> String {
+    let listed: String = settings.iter().map(|(name, value)| format!("{name}={value}\n")).collect();
+    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(listed.as_bytes()))
+}
+
 impl<'a> Lineage<'a> {
     /// The lineage of `settings`, which is new if no run has committed with them.
     pub fn open(work: &'a dyn Store, settings: BTreeMap<String, String>) -> Result<Self> {
-        let listed: String =
-            settings.iter().map(|(name, value)| format!("{name}={value}\n")).collect();
-        let id = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(listed.as_bytes()));
+        let id = id_of(&settings);
         let (manifest, version) = match read_manifest(work, &id)? {
             Some((manifest, version)) => (manifest, Some(version)),
             None => (
@@ -133,6 +141,30 @@ impl<'a> Lineage<'a> {
             ),
         };
         Ok(Self { work, id, manifest, version, token: fastrand::u64(..) })
+    }
+
+    /// The lineage of `settings` as it was before its last commit, and what that commit stood for.
+    /// If the manifest is damaged or lost, its copy takes its place and no commit is undone.
+    /// Nothing is stored before the next commit.
+    pub fn open_way_back(
+        work: &'a dyn Store,
+        settings: BTreeMap<String, String>,
+    ) -> Result<(Self, Option<Checkpoint>)> {
+        let (id, token) = (id_of(&settings), fastrand::u64(..));
+        let (bytes, version) = work.get_versioned(&manifest_key(&id))?.unzip();
+        let manifest = bytes.map(|bytes| decode_manifest(work, &id, &bytes)).transpose();
+        let is_lost = manifest
+            .as_ref()
+            .map_or_else(|error| error.kind == ErrorKind::StateDamaged, Option::is_none);
+        if is_lost && let Some(manifest) = read_copy(work, &id)? {
+            return Ok((Self { work, id, manifest, version, token }, None));
+        }
+        let mut manifest = manifest?.unwrap_or_default();
+        let previous = manifest.previous.take().ok_or_else(|| {
+            ErrorKind::StateMissing.error("there is no earlier commit under these settings to go back to; give the settings of the run to undo, or start again with a new --lineage")
+        })?;
+        let undone = std::mem::replace(&mut manifest.current, previous);
+        Ok((Self { work, id, manifest, version, token }, Some(undone)))
     }
 
     pub fn current(&self) -> &Checkpoint {
@@ -169,14 +201,14 @@ impl<'a> Lineage<'a> {
         self.swap(next, Some(self.current().clone()))
     }
 
-    /// Commits the checkpoint before the current one again, after `amend` has seen it.
-    pub fn roll_back(&mut self, amend: impl FnOnce(&mut Checkpoint) -> Result<()>) -> Result<()> {
-        let none = || {
-            ErrorKind::StateMissing.error("there is no earlier commit under these settings to go back to; start again with a new --lineage")
-        };
-        let mut previous = self.manifest.previous.clone().ok_or_else(none)?;
-        amend(&mut previous)?;
-        self.swap(previous, None)
+    /// Commits what [`Self::open_way_back`] found, after `amend` has seen it.
+    pub fn commit_way_back(
+        &mut self,
+        amend: impl FnOnce(&mut Checkpoint) -> Result<()>,
+    ) -> Result<()> {
+        let mut current = self.current().clone();
+        amend(&mut current)?;
+        self.swap(current, self.manifest.previous.clone())
     }
 
     fn swap(&mut self, current: Checkpoint, previous: Option<Checkpoint>) -> Result<()> {
@@ -219,7 +251,10 @@ impl<'a> Lineage<'a> {
     ///
     /// A run that is still writing such a file can no longer commit, and any later commit builds
     /// only on what this manifest names. Age plays no part.
+    ///
+    /// The manifest's copy is renewed first, so that the files which it names are there too.
     pub fn sweep(&self, caller: &Caller) -> Result<()> {
+        stored::save(self.work, &copy_key(&self.id), &self.manifest)?;
         let keep: BTreeSet<_> = self
             .manifest
             .previous
@@ -244,10 +279,30 @@ fn superseded() -> Error {
 }
 
 fn read_manifest(work: &dyn Store, id: &str) -> Result<Option<(Manifest, String)>> {
-    let key = manifest_key(id);
-    work.get_versioned(&key)?
-        .map(|(bytes, version)| Ok((stored::decode(&bytes, &work.place(&key))?, version)))
+    work.get_versioned(&manifest_key(id))?
+        .map(|(bytes, version)| Ok((decode_manifest(work, id, &bytes)?, version)))
         .transpose()
+}
+
+/// Damage comes with the way back that there is.
+fn decode_manifest(work: &dyn Store, id: &str, bytes: &[u8]) -> Result<Manifest> {
+    let place = work.place(&manifest_key(id));
+    match stored::decode(bytes, &place) {
+        Err(error) if error.kind == ErrorKind::StateDamaged => {
+            let way_back = match read_copy(work, id)? {
+                Some(_) => {
+                    "restore it from its copy with --roll-back (deployed: the action roll_back)"
+                }
+                None => "it has no sound copy, so read the logs again with a new --lineage",
+            };
+            Err(error.kind.error(format!("{place} is damaged; {way_back}")))
+        }
+        decoded => decoded,
+    }
+}
+
+fn read_copy(work: &dyn Store, id: &str) -> Result<Option<Manifest>> {
+    Ok(work.get(&copy_key(id))?.and_then(|bytes| stored::decode(&bytes, "").ok()))
 }
 
 /// Says how `settings` differ from those of the lineage last written, if there is one.

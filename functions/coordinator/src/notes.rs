@@ -11,6 +11,7 @@ use cachefit_model::units::{
 use cachefit_platform::output::{Advice, Basics, Input, SCHEMA};
 use cachefit_platform::settings::Settings;
 
+use crate::local::OLDER;
 use crate::month::MonthlyBill;
 
 /// A larger share of malformed or late lines than this makes the figures doubtful.
@@ -93,6 +94,12 @@ fn input_warnings(settings: &Settings, Input { replayed, account }: &Input) -> V
         warnings.push(format!(
             "Left out {} whose time is far from all the others.",
             counted(strays, "record")
+        ));
+    }
+    if let Some(&older) = account.ignored_lines.get(OLDER) {
+        warnings.push(format!(
+            "Left out {} from windows that the state had closed (--skip-older).",
+            counted(older, "record")
         ));
     }
     if let Some(&copied) = account.ignored_lines.get(COPY) {

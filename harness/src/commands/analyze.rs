@@ -1,19 +1,17 @@
 //! `analyze`, `demo` and `status`: the commands that show a recommendation.
 
-use std::path::Path;
-
 use anyhow::{Context, Result, ensure};
 use cachefit_model::units::{bytes, counted, duration, usd};
-use cachefit_platform::output::{Advice, Answer, Commit, Recommendation};
-use cachefit_platform::payloads::coordinator::{Action, Request};
+use cachefit_platform::output::{Advice, Answer, Recommendation};
+use cachefit_platform::payloads::coordinator::{Action, Order, Request, RolledBack};
 use cachefit_platform::store::{self, Store};
 use cachefit_report::{
     Table, answer_page, block_size_table, cache_heading, cache_label, confidence, configured_note,
     dram_note, dram_size, month_table, net_note, osc_reason, range_note,
 };
 
-use super::{capture_streams, check_target, present, shown, with_basis};
-use crate::cli::{Common, Output, RuntimeName};
+use super::{capture_streams, check_target, present, print_json, shown, with_basis};
+use crate::cli::{Common, Output, RuntimeName, State};
 use crate::generate::Plan;
 use crate::runtime::Bundle;
 use crate::terminal::{self, Text, bar};
@@ -24,12 +22,8 @@ const CURVE_ROWS: usize = 7;
 /// The demo gives a target, so that its answer shows DRAM too.
 const DEMO_TARGET_MS: &str = "170";
 
-pub(super) fn run(
-    mut logs: Vec<String>,
-    state: Option<&Path>,
-    roll_back: bool,
-    common: &Common,
-) -> Result<()> {
+pub(super) fn run(mut logs: Vec<String>, flags: &State, common: &Common) -> Result<()> {
+    let state = flags.folder.as_deref();
     check_target(common.output.report.as_deref(), &logs)?;
     if let Some(state) = state {
         ensure!(!state.is_file(), "--state needs a folder, and {} is a file", shown(state));
@@ -37,14 +31,11 @@ pub(super) fn run(
     let bundle = Bundle::start(common, RuntimeName::InProcess, state, &logs)?;
     let settings = &bundle.coordinator.settings;
     common.warn_of_idle_flags("analyze", settings, state.is_some());
-    if roll_back {
-        bundle.ask::<Commit>(&Request { action: Action::RollBack, ..Request::default() })?;
-        terminal::note(
-            "Went back to the state before the last run. Give its logs again to add them.",
-        );
-        if logs.is_empty() {
-            return Ok(());
-        }
+    if flags.roll_back && logs.is_empty() {
+        let undone: RolledBack =
+            bundle.ask(&Request { action: Action::RollBack, ..Request::default() })?;
+        terminal::note(&undone.summary);
+        return if common.output.json { print_json(&undone) } else { Ok(()) };
     }
     let is_configured = settings.osc_sizes.len() == 1;
     let reads_again = state.is_some() || bundle.emulator.is_some() || is_configured;
@@ -55,13 +46,14 @@ pub(super) fn run(
         keep_state: state.is_some(),
         ..Request::default()
     };
-    let mut answer: Answer = bundle.ask(&request)?;
+    let order = Order { request, roll_back: flags.roll_back, skip_older: flags.skip_older };
+    let mut answer: Answer = bundle.ask(&order)?;
     if is_configured && state.is_some() {
         let why =
             "The configuration in the settings is priced only on a whole log, without --state.";
         answer.recommendation.basics.warnings.push(why.to_owned());
     } else if is_configured {
-        answer.configured = search::configured(settings, &bundle.read(&request.logs)?)?;
+        answer.configured = search::configured(settings, &bundle.read(&order.request.logs)?)?;
     }
     show(&answer, &common.output)
 }
@@ -103,9 +95,13 @@ pub(super) fn status(location: &str, output: &Output) -> Result<()> {
     check_target(output.report.as_deref(), &[])?;
     let work = store::open_folder(location.strip_suffix("/latest.json").unwrap_or(location));
     let place = work.place("latest.json");
+    let writer = match store::split_s3(location) {
+        Some(_) => "the first scheduled run",
+        None => "the next `cachefit analyze --state` with this folder",
+    };
     let json = work
         .get("latest.json")?
-        .with_context(|| format!("there is no {place} yet; the first scheduled run writes it"))?;
+        .with_context(|| format!("there is no {place} yet; {writer} writes it"))?;
     show(
         &serde_json::from_slice(&json)
             .with_context(|| format!("{place} is not a recommendation"))?,

@@ -30,9 +30,7 @@ pub(crate) fn run(command: Command) -> Result<()> {
     }
     match command {
         Command::Demo { common } => analyze::demo(common),
-        Command::Analyze { logs, state, roll_back, common } => {
-            analyze::run(logs, state.as_deref(), roll_back, &common)
-        }
+        Command::Analyze { logs, state, common } => analyze::run(logs, &state, &common),
         Command::Status { location, output } => analyze::status(&location, &output),
         Command::Curves { logs, sizes, csv, common } => curves::run(logs.logs, sizes, csv, &common),
         Command::Backtest { logs, common } => backtest::run(&logs.logs, &common),

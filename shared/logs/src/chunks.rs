@@ -16,6 +16,8 @@ pub(crate) struct Chunk {
     pub bytes: Vec<u8>,
     /// The last header before it, if headers can change.
     pub header: Option<Vec<u8>>,
+    /// Whether it is what a growing stream has after its last whole record.
+    pub is_unfinished: bool,
 }
 
 pub(crate) struct Chunks<'a> {
@@ -24,11 +26,23 @@ pub(crate) struct Chunks<'a> {
     offset: u64,
     ended: bool,
     header: Option<Vec<u8>>,
+    /// Whether its end may be in the middle of a record.
+    is_growing: bool,
+    /// Whether its last whole record has been given out.
+    is_past_records: bool,
 }
 
 impl<'a> Chunks<'a> {
-    pub fn new(stream: Stream<'a>) -> Result<Self, Cause> {
-        let mut chunks = Self { stream, buffer: Vec::new(), offset: 0, ended: false, header: None };
+    pub fn new(stream: Stream<'a>, is_growing: bool) -> Result<Self, Cause> {
+        let mut chunks = Self {
+            stream,
+            buffer: Vec::new(),
+            offset: 0,
+            ended: false,
+            header: None,
+            is_growing,
+            is_past_records: false,
+        };
         chunks.fill()?;
         Ok(chunks)
     }
@@ -58,9 +72,16 @@ impl<'a> Chunks<'a> {
         if !self.ended {
             self.fill()?;
         }
-        let end =
-            if self.ended { Some(self.buffer.len()) } else { parser.last_boundary(&self.buffer) };
-        let Some(end) = end else { return self.long_line().map(Some) };
+        let end = match (self.ended && !self.is_growing, self.is_past_records) {
+            (true, _) => Some(self.buffer.len()),
+            (false, true) => None,
+            (false, false) => parser.last_boundary(&self.buffer).filter(|&end| end > 0),
+        };
+        if end.is_none() && !self.ended {
+            return self.long_line().map(Some);
+        }
+        let (end, is_unfinished) = (end.unwrap_or(self.buffer.len()), end.is_none());
+        self.is_past_records = self.ended;
         let mut rest = spare.unwrap_or_default();
         rest.clear();
         rest.reserve(if self.ended { 0 } else { CHUNK_BYTES });
@@ -69,7 +90,7 @@ impl<'a> Chunks<'a> {
         let bytes = std::mem::replace(&mut self.buffer, rest);
         let header = self.header.clone();
         self.header = parser.last_header(&bytes).map(<[u8]>::to_vec).or(self.header.take());
-        let chunk = Chunk { offset: self.offset, bytes, header };
+        let chunk = Chunk { offset: self.offset, bytes, header, is_unfinished };
         self.offset += end as u64;
         Ok((end > 0).then_some(chunk))
     }
@@ -88,7 +109,8 @@ impl<'a> Chunks<'a> {
                 return Err(Cause::Unreadable(ENDLESS.to_owned()));
             }
         }
-        let chunk = Chunk { offset: self.offset, bytes, header: self.header.clone() };
+        let chunk =
+            Chunk { offset: self.offset, bytes, header: self.header.clone(), is_unfinished: false };
         self.offset += line_bytes as u64;
         Ok(chunk)
     }

@@ -41,7 +41,7 @@ pub use options::{DateOrder, DecimalMark, Encoding, Format, ReadOptions, TimeUni
 pub use order::merge::Merge;
 pub use order::run::{Run, Spool, StoredRun};
 pub use order::timespan::{TimeSpan, TooLong};
-pub use read::{Parsed, Whole, read, read_whole};
+pub use read::{LastLine, Parsed, Whole, read, read_growing, read_whole};
 pub use reading::Reading;
 pub use role::ColumnMap;
 pub use sheet::{Sheet, SheetRow};

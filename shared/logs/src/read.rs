@@ -1,5 +1,7 @@
 //! Reads one source: one core at a time reads and decompresses, while the others parse.
 
+use std::io::Read;
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::channel;
 
@@ -35,6 +37,24 @@ pub struct Whole {
     pub reading: Reading,
     /// Of its whole content, once that is decompressed and decoded.
     pub digest: u64,
+    /// Only from [`read_growing`]. It is no part of `parsed`.
+    pub last_line: Option<LastLine>,
+}
+
+/// A last line without a line end, which may be half written.
+#[doc(hidden)]
+pub struct LastLine {
+    /// Where in the content it starts.
+    pub start: u64,
+    pub parsed: Parsed,
+}
+
+/// The part of a source's content to read.
+#[derive(Clone, Copy)]
+struct Extent {
+    known_bytes: u64,
+    /// The length so far of one that may still be written to.
+    grown_to: Option<u64>,
 }
 
 /// What one chunk holds.
@@ -46,6 +66,8 @@ struct Piece {
     fatal: Option<(u64, String)>,
     /// Of its content.
     digest: u64,
+    /// Where it starts, if it may be half written.
+    unfinished_from: Option<u64>,
 }
 
 impl Piece {
@@ -53,7 +75,7 @@ impl Piece {
         let account = sink.take_account();
         let run = spool.keep_with_clues(&mut sink.requests, sink.clues).map_err(Cause::Io)?;
         let Sink { reading, line, fatal, .. } = sink;
-        Ok(Self { run, account, reading, lines: line, fatal, digest })
+        Ok(Self { run, account, reading, lines: line, fatal, digest, unfinished_from: None })
     }
 }
 
@@ -76,11 +98,38 @@ pub fn read_whole(
     spool: &Spool,
     known_bytes: u64,
 ) -> Result<Whole, Refusal> {
+    read_extent(source, options, spool, Extent { known_bytes, grown_to: None })
+}
+
+/// Reads the records that start in `bytes` of a source that may still be written to.
+#[doc(hidden)]
+pub fn read_growing(
+    source: &dyn Source,
+    options: &ReadOptions,
+    spool: &Spool,
+    bytes: Range<u64>,
+) -> Result<Whole, Refusal> {
+    read_extent(
+        source,
+        options,
+        spool,
+        Extent { known_bytes: bytes.start, grown_to: Some(bytes.end) },
+    )
+}
+
+fn read_extent(
+    source: &dyn Source,
+    options: &ReadOptions,
+    spool: &Spool,
+    extent: Extent,
+) -> Result<Whole, Refusal> {
     let read = || {
-        let (about, pieces) = pieces(source, options, spool, known_bytes)?;
+        let (about, pieces) = pieces(source, options, spool, extent)?;
         let whole = join(source.name(), about, pieces)?;
-        if known_bytes == 0 {
-            check_usable(&whole.parsed.account)?;
+        if extent.known_bytes == 0 {
+            let mut account = whole.parsed.account.clone();
+            whole.last_line.iter().for_each(|line| account.add(line.parsed.account.clone()));
+            check_usable(&account)?;
         }
         Ok(whole)
     };
@@ -113,13 +162,14 @@ fn pieces(
     source: &dyn Source,
     options: &ReadOptions,
     spool: &Spool,
-    known_bytes: u64,
+    Extent { known_bytes, grown_to }: Extent,
 ) -> Result<(About, Vec<Piece>), Stop> {
     let (binary, stream) = input::open(source, options)?;
     if binary == Some(Format::Parquet) {
         return parquet_pieces(stream, options, spool);
     }
-    let mut chunks = Chunks::new(stream)?;
+    let mut chunks =
+        Chunks::new(Box::new(stream.take(grown_to.unwrap_or(u64::MAX))), grown_to.is_some())?;
     let parser = match binary {
         Some(_) => Box::new(OracleGeneral),
         None => match companions::by_content(chunks.head()?) {
@@ -142,6 +192,9 @@ fn pieces(
     };
     let parse = |(index, chunk): (usize, Result<Chunk, Cause>)| {
         let piece = chunk.and_then(|chunk| {
+            if chunk.is_unfinished {
+                return unfinished_piece(parser, &chunk, options, known_bytes, spool);
+            }
             let sink = parse_chunk(parser, &chunk, options, known_bytes);
             let digest = xxh3_64(&chunk.bytes);
             _ = recycle.send(chunk.bytes);
@@ -171,13 +224,34 @@ fn parse_chunk<'a>(
     sink
 }
 
+/// Half a line is no fault of the log's, so nothing in it is fatal.
+fn unfinished_piece(
+    parser: &dyn Parser,
+    chunk: &Chunk,
+    options: &ReadOptions,
+    known_bytes: u64,
+    spool: &Spool,
+) -> Result<Piece, Cause> {
+    let lenient = ReadOptions { strict: false, ..options.clone() };
+    let sink = parse_chunk(parser, chunk, &lenient, known_bytes);
+    let piece = Piece::new(sink, spool, xxh3_64(&chunk.bytes))?;
+    // A JSON record shows its own end.
+    let is_whole = chunk.bytes.starts_with(b"{")
+        && chunk.bytes.trim_ascii_end().ends_with(b"}")
+        && piece.account.malformed_lines == 0
+        && piece.fatal.is_none();
+    let unfinished_from = (!is_whole && chunk.offset >= known_bytes).then_some(chunk.offset);
+    Ok(Piece { fatal: None, unfinished_from, ..piece })
+}
+
 fn join(
     name: &str,
     About { formats, reading, .. }: About,
     pieces: Vec<Piece>,
 ) -> Result<Whole, Stop> {
     let account = Account { files: 1, formats, ..Account::default() };
-    let mut whole = Whole { parsed: Parsed { runs: Vec::new(), account }, reading, digest: 0 };
+    let mut whole =
+        Whole { parsed: Parsed { runs: Vec::new(), account }, reading, ..Whole::default() };
     let mut lines_before = 0;
     for mut piece in pieces {
         if let Some((line, cause)) = piece.fatal {
@@ -189,6 +263,11 @@ fn join(
         lines_before += piece.lines;
         // Where chunks end depends on the content alone.
         whole.digest = xxh3_64_with_seed(&piece.digest.to_le_bytes(), whole.digest);
+        if let Some(start) = piece.unfinished_from {
+            let parsed = Parsed { runs: Vec::from_iter(piece.run), account: piece.account };
+            whole.last_line = Some(LastLine { start, parsed });
+            break;
+        }
         whole.reading.add(piece.reading);
         whole.parsed.account.add(piece.account);
         whole.parsed.runs.extend(piece.run);

@@ -113,8 +113,8 @@ impl std::io::Write for Roomy<'_> {
 pub fn decode<T: Stored>(bytes: &[u8], place: &str) -> Result<T> {
     let damaged =
         |how: &str| ErrorKind::StateDamaged.error(format!("{place} is damaged: {how}; {WAY_BACK}"));
-    let (content, checksum) = bytes.split_last_chunk().ok_or_else(|| damaged("it is cut short"))?;
-    if xxh3_64(content) != u64::from_le_bytes(*checksum) {
+    let (content, _) = bytes.split_last_chunk::<8>().ok_or_else(|| damaged("it is cut short"))?;
+    if !is_sound(bytes) {
         return Err(damaged("its checksum does not match"));
     }
     let versioned = content
@@ -136,6 +136,12 @@ pub fn decode<T: Stored>(bytes: &[u8], place: &str) -> Result<T> {
         T::from_earlier(version, Body(body))
     };
     value.ok_or_else(|| damaged("its content does not decode"))
+}
+
+/// Whether `bytes`, of whatever kind, are as they were written.
+#[doc(hidden)]
+pub fn is_sound(bytes: &[u8]) -> bool {
+    bytes.split_last_chunk().is_some_and(|(content, sum)| xxh3_64(content).to_le_bytes() == *sum)
 }
 
 /// The bytes under `key`, which must be there.

@@ -3,9 +3,7 @@
 use std::collections::HashSet;
 use std::sync::atomic::Ordering::Relaxed;
 
-use cachefit_logs::{
-    Account, Blame, Fingerprint, Parsed, ReadOptions, Reading, Refusal, Seen, Spool, Whole,
-};
+use cachefit_logs::{Account, Blame, Parsed, ReadOptions, Reading, Refusal, Whole};
 use cachefit_model::blocks::BlockSize;
 use cachefit_model::units::MIB;
 use cachefit_platform::{ErrorKind, Result};
@@ -37,41 +35,21 @@ pub(crate) fn read_remote<T: Sync, R: Send>(
     pool.install(|| objects.par_iter().with_max_len(1).map(&read).collect())
 }
 
-/// A file, as far as earlier runs have not read it.
-struct Fresh {
-    /// `None` if they have read all of it.
-    whole: Option<Whole>,
-    fingerprint: Option<Fingerprint>,
-}
+/// What `read` gave for a file, or why the run does without it.
+pub(super) type Outcome<T> = std::result::Result<T, Refusal>;
 
-fn read_fresh(
-    file: &LogFile<'_>,
-    options: &ReadOptions,
-    known: Option<&Seen>,
-    spool: &Spool,
-) -> std::result::Result<Fresh, Refusal> {
-    let checked = known.map(|known| known.check(file, options)).transpose()?;
-    let (fingerprint, known_bytes) = (checked.map(|it| it.0), checked.map_or(0, |it| it.1));
-    let is_known = known_bytes > 0 && fingerprint.is_some_and(|it| it.bytes() == known_bytes);
-    let whole = (!is_known).then(|| cachefit_logs::read_whole(file, options, spool, known_bytes));
-    Ok(Fresh { whole: whole.transpose()?, fingerprint })
-}
-
-/// Reads `locations`. With `seen`, it passes over what earlier runs read, and adds the rest to it.
-pub(super) fn read_files(
+/// Calls `read` for each file at `locations`. It goes through a file `passes` times.
+pub(super) fn read_each<T: Send>(
     coordinator: &Coordinator,
     locations: &[String],
-    mut seen: Option<&mut Seen>,
-    spool: &Spool,
-) -> Result<(Parsed, Reading)> {
+    passes: u64,
+    read: impl Fn(&LogFile<'_>, &ReadOptions) -> Outcome<T> + Sync,
+) -> Result<Vec<Outcome<T>>> {
     let (settings, [done, total]) = (&coordinator.settings, &coordinator.progress.read);
     let files = sources::find(locations, done)?;
-    total.store(
-        files.iter().map(|file| file.bytes).sum::<u64>() * if seen.is_some() { 2 } else { 1 },
-        Relaxed,
-    );
+    total.store(files.iter().map(|file| file.bytes).sum::<u64>() * passes, Relaxed);
     let block_size = Some(BlockSize(settings.block_size.0.map(|it| it.max(USUAL_BLOCK_BYTES))));
-    let (options, known) = (ReadOptions { block_size, ..settings.read_options() }, seen.as_deref());
+    let options = ReadOptions { block_size, ..settings.read_options() };
     // A folder may hold a README, or a file that is still being written. One that was named must be read.
     let can_do_without = |file: &LogFile<'_>, blame| match blame {
         Blame::Nobody => true,
@@ -79,7 +57,7 @@ pub(super) fn read_files(
         Blame::Reader => false,
     };
     let read = |file: &LogFile<'_>| {
-        coordinator.work.backoff().retry(|| match read_fresh(file, &options, known, spool) {
+        coordinator.work.backoff().retry(|| match read(file, &options) {
             Err(refusal) if !can_do_without(file, refusal.blame) => Err(refusal.error.into()),
             outcome => Ok(outcome),
         })
@@ -95,24 +73,42 @@ pub(super) fn read_files(
             first.map_or_else(|| ErrorKind::BadLog.error("no log was named"), |it| it.error.into())
         );
     }
-    let (mut all, mut reading, mut digests) =
-        (Parsed::default(), Reading::default(), HashSet::new());
-    for outcome in outcomes {
+    Ok(outcomes)
+}
+
+/// What many files hold between them.
+#[derive(Default)]
+pub(super) struct Gathered {
+    pub parsed: Parsed,
+    pub reading: Reading,
+    digests: HashSet<u64>,
+}
+
+impl Gathered {
+    /// What was read, or `None` after noting that the file was set aside.
+    pub fn unless_refused<T>(&mut self, outcome: Outcome<T>) -> Option<T> {
         match outcome {
-            Err(Refusal { blame: Blame::Nobody, .. }) => reading.add(Reading::of_a_companion()),
-            Err(Refusal { error, .. }) => all.account.add(Account::skipped(error.to_string())),
-            Ok(Fresh { whole, fingerprint }) => {
-                seen.iter_mut().zip(fingerprint).for_each(|(seen, it)| seen.insert(it));
-                let Some(Whole { parsed, reading: own, digest }) = whole else { continue };
-                reading.add(own);
-                if digests.insert(digest) {
-                    all.runs.extend(parsed.runs);
-                    all.account.add(parsed.account);
-                } else {
-                    all.account.add(parsed.account.of_a_copy());
-                }
+            Ok(read) => return Some(read),
+            Err(Refusal { blame: Blame::Nobody, .. }) => {
+                self.reading.add(Reading::of_a_companion())
+            }
+            Err(Refusal { error, .. }) => {
+                self.parsed.account.add(Account::skipped(error.to_string()))
             }
         }
+        None
     }
-    Ok((all, reading))
+
+    /// Adds a file. Returns false if it is a copy of another, and so only counted.
+    pub fn add(&mut self, Whole { parsed, reading, digest, .. }: Whole) -> bool {
+        self.reading.add(reading);
+        let is_new = self.digests.insert(digest);
+        if is_new {
+            self.parsed.runs.extend(parsed.runs);
+            self.parsed.account.add(parsed.account);
+        } else {
+            self.parsed.account.add(parsed.account.of_a_copy());
+        }
+        is_new
+    }
 }

@@ -11,7 +11,7 @@ use cachefit_model::units::{DAY_SECONDS, MICROS};
 use cachefit_platform::output::Input;
 use cachefit_platform::{ErrorKind, Result};
 
-use super::files::read_files;
+use super::files::{Gathered, read_each};
 use crate::Coordinator;
 use crate::capacity::Capacity;
 use crate::replay::{Cuts, Stages, Stream};
@@ -32,7 +32,15 @@ pub struct Log {
 impl Log {
     /// Reads the files, folders and S3 prefixes at `locations`.
     pub fn read(coordinator: &Coordinator, locations: &[String]) -> Result<Self> {
-        let (parsed, reading) = read_files(coordinator, locations, None, &Spool::default())?;
+        let (spool, mut all) = (Spool::default(), Gathered::default());
+        for outcome in read_each(coordinator, locations, 1, |file, options| {
+            cachefit_logs::read_whole(file, options, &spool, 0)
+        })? {
+            if let Some(whole) = all.unless_refused(outcome) {
+                all.add(whole);
+            }
+        }
+        let Gathered { parsed, reading, .. } = all;
         let log = Self::within(TimeSpan::of_whole(&parsed.runs), parsed)?;
         Ok(Self { whole_reads: coordinator.settings.whole_reads, reading, ..log })
     }

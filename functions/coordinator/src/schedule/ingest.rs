@@ -132,7 +132,7 @@ pub(super) fn parse(settings: &Settings, logs: &Managed, keys: &[String]) -> Res
     let attempt = |key: &str| {
         let object = Object { logs, key, name: logs.place(key) };
         let outcome = cachefit_logs::read_whole(&object, &options, &Spool::holding(usize::MAX), 0);
-        let Whole { parsed, reading, digest } = match outcome {
+        let Whole { parsed, reading, digest, .. } = match outcome {
             Ok(whole) => whole,
             Err(refusal) => return unread(refusal),
         };

@@ -11,6 +11,7 @@ mod probe;
 mod publish;
 mod step;
 
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 use cachefit_logs::Account;
@@ -30,6 +31,7 @@ use deadline::Deadline;
 pub(crate) use ingest::parse_share;
 use ledger::Ledger;
 use probe::Refusals;
+pub(crate) use publish::LATEST;
 
 /// One scheduled run.
 struct ScheduledRun<'a> {
@@ -60,18 +62,14 @@ struct ScheduledRun<'a> {
 }
 
 /// Where the logs are and where the state is are part of what the state depends on.
-fn open_lineage<'a>(
-    coordinator: &Coordinator,
-    schedule: &Schedule,
-    work: &'a Managed,
-) -> Result<Lineage<'a>> {
+fn lineage_settings(coordinator: &Coordinator, schedule: &Schedule) -> BTreeMap<String, String> {
     let mut settings = coordinator.settings.state_settings();
     settings.insert("logs".to_owned(), schedule.logs.place(""));
     settings.insert(
         "state_store".to_owned(),
         schedule.efs.as_ref().map_or("s3", |efs| efs.file_system()).to_owned(),
     );
-    Lineage::open(work, settings)
+    settings
 }
 
 pub(crate) fn run(
@@ -94,7 +92,7 @@ pub(crate) fn run(
         .map(|efs| work.backoff().retry(|| efs.preflight()))
         .transpose()?
         .unwrap_or(schedule.deployment.efs);
-    let lineage = open_lineage(coordinator, schedule, &work)?;
+    let lineage = Lineage::open(&work, lineage_settings(coordinator, schedule))?;
     let (account_before, cost_before) = (lineage.current().account.clone(), lineage.current().cost);
     let thrift_before = lineage.current().thrift.under(&coordinator.settings);
     let ledger = Ledger::starting_at(time.saturating_sub(coordinator.settings.look_back.0));
@@ -134,11 +132,12 @@ pub(crate) fn run(
     })
 }
 
-/// Undoes the last commit. The next run takes its log objects again.
+/// Undoes the last commit, or restores a damaged manifest. The next run takes its log objects again.
 pub(crate) fn roll_back(coordinator: &Coordinator, schedule: &Schedule) -> Result<Ran> {
-    let mut lineage = open_lineage(coordinator, schedule, &coordinator.work)?;
+    let (mut lineage, _) =
+        Lineage::open_way_back(&coordinator.work, lineage_settings(coordinator, schedule))?;
     let commit = Some(lineage.next_commit());
-    lineage.roll_back(|checkpoint| {
+    lineage.commit_way_back(|checkpoint| {
         if let Some(json) = &mut checkpoint.recommendation {
             let mut answer: Answer = from_json(json.as_bytes())?;
             answer.recommendation.commit = commit;

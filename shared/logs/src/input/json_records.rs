@@ -132,7 +132,7 @@ impl<'a> OnePerLine<'a> {
     }
 
     /// Reads up to the end of the next record. What is no record comes out as a line of its own,
-    /// and one that is too long is cut just past the limit.
+    /// and one that is too long is cut just past the limit. One that the stream ends in has no line end.
     fn next_line(&mut self) -> io::Result<()> {
         let Self { stream, within, line, .. } = self;
         let (mut scanner, mut is_done, mut read_bytes) = (Scanner::default(), false, 0);
@@ -157,7 +157,7 @@ impl<'a> OnePerLine<'a> {
                 return Err(io::Error::other(Cause::Unreadable(why.to_owned())));
             }
         }
-        if !line.is_empty() {
+        if !line.is_empty() && scanner.depth == 0 {
             line.push(b'\n');
         }
         Ok(())

@@ -58,7 +58,32 @@ impl Seen {
         source: &dyn Source,
         options: &ReadOptions,
     ) -> Result<(Fingerprint, u64), LogError> {
-        self.scan(source, options)
+        let (fingerprint, starts) = self.starts_of(source, options, u64::MAX)?;
+        Ok((fingerprint, starts.last().map_or(0, Fingerprint::bytes)))
+    }
+
+    /// The fingerprints in it.
+    #[doc(hidden)]
+    pub fn iter(&self) -> impl Iterator<Item = Fingerprint> {
+        self.0.iter().copied()
+    }
+
+    /// Whether it has `fingerprint`.
+    #[doc(hidden)]
+    pub fn contains(&self, fingerprint: &Fingerprint) -> bool {
+        self.0.contains(fingerprint)
+    }
+
+    /// The fingerprint of the first `most_bytes` of `source`, and the known sources that those
+    /// start with, shortest first.
+    #[doc(hidden)]
+    pub fn starts_of(
+        &self,
+        source: &dyn Source,
+        options: &ReadOptions,
+        most_bytes: u64,
+    ) -> Result<(Fingerprint, Vec<Fingerprint>), LogError> {
+        self.scan(source, options, most_bytes)
             .map_err(|cause| LogError { name: source.name().to_owned(), cause })
     }
 
@@ -66,22 +91,24 @@ impl Seen {
         &self,
         source: &dyn Source,
         options: &ReadOptions,
-    ) -> Result<(Fingerprint, u64), Cause> {
-        let (start, mut stream) = super::peek(super::open(source, options)?.1)?;
+        most_bytes: u64,
+    ) -> Result<(Fingerprint, Vec<Fingerprint>), Cause> {
+        let content = super::open(source, options)?.1.take(most_bytes);
+        let (start, mut stream) = super::peek(Box::new(content))?;
         let head = start.get(..HEAD_BYTES).map_or(0, |head| xxh3_64(head) | 1);
         let with_head = |head| {
             self.0
                 .range(Fingerprint { head, bytes: 0, hash: 0 }..)
                 .take_while(move |it| it.head == head)
         };
-        let (mut hasher, mut bytes, mut known_bytes) = (Hasher(Xxh3::new()), 0, 0);
+        let (mut hasher, mut bytes, mut starts) = (Hasher(Xxh3::new()), 0, Vec::new());
         for earlier in with_head(0).chain(with_head(head).filter(|_| head != 0)) {
             bytes += io::copy(&mut stream.by_ref().take(earlier.bytes - bytes), &mut hasher)?;
             if (bytes, hasher.0.digest()) == (earlier.bytes, earlier.hash) {
-                known_bytes = bytes;
+                starts.push(*earlier);
             }
         }
         bytes += io::copy(&mut stream, &mut hasher)?;
-        Ok((Fingerprint { head, bytes, hash: hasher.0.digest() }, known_bytes))
+        Ok((Fingerprint { head, bytes, hash: hasher.0.digest() }, starts))
     }
 }

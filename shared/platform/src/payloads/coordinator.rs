@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::output::Status;
+use crate::output::{Commit, Status};
 use crate::store::Requests;
 
 /// What to do.
@@ -38,6 +38,30 @@ pub struct Request {
     pub keep_state: bool,
     /// For `parse`: a key in the work store.
     pub save_as: Option<String>,
+}
+
+/// The whole payload: a [`Request`], and the fields that it has no room for.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Order {
+    #[serde(flatten)]
+    pub request: Request,
+    /// With `keep_state`: first undo the last commit, and leave out the logs that it took.
+    pub roll_back: bool,
+    /// With `keep_state`: leave out the records from windows that have closed.
+    pub skip_older: bool,
+}
+
+/// The answer to `roll_back` where there is no schedule.
+#[doc(hidden)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RolledBack {
+    #[serde(flatten)]
+    pub commit: Commit,
+    /// What was undone, in a sentence.
+    #[serde(default)]
+    pub summary: String,
 }
 
 /// How a scheduled run ended.
