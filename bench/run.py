@@ -11,6 +11,7 @@ import rules
 import sampling
 import serverless
 import speed
+import week
 from common import RELEASE, missed_targets
 
 BENCHMARKS = {
@@ -22,7 +23,8 @@ BENCHMARKS = {
     "scale": sampling.scale,
     "window": serverless.busiest_window,
     "accesses": serverless.accesses,
-    "week": serverless.week,
+    "week": week.of_the_paper,
+    "lake": week.of_a_lake,
     "savings": rules.savings,
     "backtest": rules.backtest_time,
     "search": frontier.search,

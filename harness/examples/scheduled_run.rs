@@ -1,6 +1,7 @@
 //! One scheduled run on the emulator, with folders for S3 and EFS. Prints what it used.
 //!
-//! `scheduled_run LOGS WORK TIME SETTINGS`, beside built function binaries.
+//! `scheduled_run LOGS WORK TIME SETTINGS STORE`, beside built function binaries. The state is
+//! priced as if on EFS if `STORE` is `efs`.
 
 use anyhow::{Context, Result};
 use cachefit::emulator::{Emulator, FunctionSpec};
@@ -8,8 +9,9 @@ use cachefit_platform::invoke::{FunctionName, Invoker};
 
 fn main() -> Result<()> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let [logs, work, time, settings] =
-        <[String; 4]>::try_from(arguments).ok().context("expected LOGS WORK TIME SETTINGS")?;
+    let [logs, work, time, settings, store] = <[String; 5]>::try_from(arguments)
+        .ok()
+        .context("expected LOGS WORK TIME SETTINGS STORE")?;
     let binaries =
         std::env::current_exe()?.ancestors().nth(2).context("no target folder")?.to_owned();
     let environment = [
@@ -17,6 +19,8 @@ fn main() -> Result<()> {
         ("CACHEFIT_WORK", &work),
         ("CACHEFIT_STATE", &work),
         ("CACHEFIT_CONFIG", &settings),
+        // Without an access point, nothing asks AWS about it.
+        ("CACHEFIT_EFS_FILE_SYSTEM", if store == "efs" { "emulated" } else { "" }),
         ("AWS_EC2_METADATA_DISABLED", "true"),
         ("AWS_ACCESS_KEY_ID", "emulated"),
         ("AWS_SECRET_ACCESS_KEY", "emulated"),

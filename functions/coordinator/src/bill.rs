@@ -183,7 +183,7 @@ impl Load {
 }
 
 /// For a local run: the default deployment, with a rule of thumb for its durations. Each
-/// invocation takes 50 ms and moves its state, of 7 bytes an item, at 100 MB/s; the coordinator
+/// invocation takes 50 ms and moves its state at 100 MB/s; the coordinator
 /// takes 2 s and waits for them, eight at a time. That is once for each slice of a window.
 pub(crate) fn estimate(
     settings: &Settings,
@@ -201,8 +201,12 @@ pub(crate) fn estimate(
         .chain(nodes.iter().map(|&nodes| u64::from(nodes) * settings.dram_node_size.0))
         .collect();
     let share_held = |&size: &u64| (size as f64 / sample.footprint_bytes.max(1) as f64).min(1.0);
-    let state_bytes =
-        (sizes.iter().map(share_held).sum::<f64>() * sample.items as f64 * 7.0) as u64;
+    // An item is stored as its id and its size, each in as few bytes as the largest needs.
+    let largest_bytes = settings.block_size.0.unwrap_or(sample.typical_item_bytes as u64);
+    let item_bytes: u32 =
+        [sample.items, largest_bytes].iter().map(|it| it.max(&1).ilog2() / 8 + 1).sum();
+    let items_held = sizes.iter().map(share_held).sum::<f64>() * sample.items as f64;
+    let state_bytes = (items_held * f64::from(item_bytes)) as u64;
     let capacity = Capacity::of_function(Deployment::default());
     let accesses = (load.blocks * sample.rate) as u64;
     let slices = accesses.div_ceil((capacity.slice_accesses() as u64).max(2 * sample.items)).max(1);

@@ -17,6 +17,9 @@ use crate::fleet::CacheIndex;
 use crate::pending::Pending;
 use crate::thrift::Thrift;
 
+/// Where `cachefit status` looks.
+pub(crate) const LATEST: &str = "latest.json";
+
 /// Everything that one commit stands for.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Checkpoint {

@@ -11,9 +11,10 @@ use cachefit_model::units::{
 use cachefit_platform::output::{Advice, Basics, Input, SCHEMA};
 use cachefit_platform::settings::Settings;
 
-use crate::local::OLDER;
 use crate::month::MonthlyBill;
 
+/// The reason for ignoring records from windows that a local state has closed.
+pub(crate) const OLDER: &str = "older_than_state";
 /// A larger share of malformed or late lines than this makes the figures doubtful.
 const MANY_LINES: f64 = 0.01;
 /// A sample of fewer blocks than this is rough.

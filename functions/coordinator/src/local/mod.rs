@@ -26,7 +26,6 @@ use crate::month::MonthlyBill;
 use crate::notes::OverFetch;
 pub(crate) use files::read_remote;
 pub use log::Log;
-pub(crate) use older::OLDER;
 pub(crate) use sources::open_object;
 pub(crate) use state::analyze_with_state;
 pub(crate) use undo::roll_back;

@@ -6,10 +6,9 @@ use cachefit_model::units::{MICROS, counted};
 use cachefit_platform::{ErrorKind, Result};
 
 use super::Log;
+use crate::notes::OLDER;
 use crate::replay::Stream;
 
-/// The reason for ignoring them.
-pub(crate) const OLDER: &str = "older_than_state";
 /// They pass as late if they are at most one in this many of the new records.
 const ONE_IN: u64 = 100;
 /// So do this many, if they are as small a share of all the records.

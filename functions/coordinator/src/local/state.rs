@@ -22,11 +22,10 @@ use super::{Log, last_window, undo};
 use crate::Coordinator;
 use crate::analysis::{Advance, Analysis};
 use crate::fleet::Fleet;
-use crate::lineage::{Checkpoint, Lineage};
+use crate::lineage::{Checkpoint, LATEST, Lineage};
 use crate::notes::OverFetch;
 use crate::pending::{self, PendingFile, Rewriter};
 use crate::replay::Stream;
-use crate::schedule::LATEST;
 
 /// One run with state.
 struct Continuation<'a> {

@@ -11,8 +11,7 @@ use cachefit_platform::{Result, stored};
 use super::older::some_of;
 use super::seen::SeenFile;
 use crate::Coordinator;
-use crate::lineage::{Checkpoint, Lineage};
-use crate::schedule::LATEST;
+use crate::lineage::{Checkpoint, LATEST, Lineage};
 
 /// Undoes the last commit, and reads no logs.
 pub(crate) fn roll_back(coordinator: &Coordinator) -> Result<RolledBack> {

@@ -31,7 +31,6 @@ use deadline::Deadline;
 pub(crate) use ingest::parse_share;
 use ledger::Ledger;
 use probe::Refusals;
-pub(crate) use publish::LATEST;
 
 /// One scheduled run.
 struct ScheduledRun<'a> {

@@ -7,8 +7,8 @@ use cachefit_platform::store::{Bytes, Store};
 use serde::Deserialize;
 use serde_json::json;
 
-/// Where `cachefit status` looks.
-pub(crate) const LATEST: &str = "latest.json";
+use crate::lineage::LATEST;
+
 /// Tries at replacing `latest.json` while other runs do the same.
 const ATTEMPTS: usize = 4;
 
