@@ -12,7 +12,8 @@ use axum::serve::ListenerExt;
 use cachefit_platform::invoke::MAX_PAYLOAD_BYTES;
 use serde_json::json;
 
-use super::service::{Answer, Service};
+use super::answer::Answer;
+use super::service::Service;
 
 type Shared = State<Arc<Service>>;
 

@@ -11,7 +11,7 @@ use tokio::process::{Child, Command};
 use tokio::sync::mpsc;
 
 use super::FunctionSpec;
-use super::service::Answer;
+use super::answer::Answer;
 
 const LOG_LINES: usize = 10_000;
 

@@ -3,6 +3,7 @@
 //! It has cold and warm starts, deadlines, payload limits and an account's concurrency limit, and
 //! reports each failure the way Lambda does. It does not limit memory or processor time.
 
+mod answer;
 mod api;
 mod instance;
 mod service;
@@ -12,10 +13,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use answer::Answer;
 use cachefit_platform::aws::function_error;
 use cachefit_platform::invoke::{FunctionName, Invoker, MAX_PAYLOAD_BYTES};
 use cachefit_platform::{ErrorKind, Result};
-use service::{Answer, Service};
+use service::Service;
 
 /// A function to serve.
 #[derive(Clone, Debug)]

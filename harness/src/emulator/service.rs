@@ -5,30 +5,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use axum::body::Bytes;
 use cachefit_platform::invoke::MAX_PAYLOAD_BYTES;
-use serde_json::json;
 use tokio::sync::Semaphore;
 
+use super::answer::Answer;
 use super::instance::{Instance, Log, Mailbox};
 use super::{Activity, FunctionSpec};
-
-/// How an invocation ended.
-pub(super) enum Answer {
-    Returned(Bytes),
-    /// The function ran and failed. Over HTTP this is a 200 with `X-Amz-Function-Error`.
-    Failed(Bytes),
-    /// The function did not run.
-    Refused {
-        status: u16,
-        error_type: &'static str,
-        message: String,
-    },
-}
-
-impl Answer {
-    pub fn failed(error_type: &str, message: &str) -> Self {
-        Self::Failed(json!({ "errorType": error_type, "errorMessage": message }).to_string().into())
-    }
-}
 
 #[derive(Default)]
 struct Pool {

@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::ages::{AgeSums, Ages};
-use crate::curves::{Counts, Grid, Sums, ratio};
+use crate::curves::{Counts, Grid, Sums};
 use crate::forecast::{ForecastError, Forecasts};
 use crate::minicache::latency::Latencies;
 use crate::osc::{Control, Osc};
@@ -17,7 +17,7 @@ use crate::rules::dram::{LatencyEvidence, LatencyTracker};
 use crate::rules::{self, Evidence, HALF_LIFE_DAYS, Memory, Rule, Terms};
 use crate::slice::OscHits;
 use crate::slicer::Batch;
-use crate::totals::fold;
+use crate::totals::{fold, ratio};
 use crate::units::DAY_SECONDS;
 
 /// The timeline keeps between half this many steps and this many, evenly spaced.

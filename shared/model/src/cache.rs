@@ -1,7 +1,11 @@
 //! One cache: the rules that hold under every eviction policy.
 
 use crate::packed::Packed;
-use crate::policy::{Item, Policy, Snapshot, Start};
+use crate::policy::greedy_dual::{GreedyDual, Worth};
+use crate::policy::{
+    Item, Origins, Policy, PolicyName, Snapshot, Start, arc, clock, fifo, gds_lc, lru, s3fifo,
+    sieve,
+};
 use crate::prefetch::DISTANCE;
 use crate::slice::{Access, Kind, Part};
 
@@ -36,7 +40,7 @@ pub trait Cache: Send {
     /// Handles `accesses`, and replaces `outcomes` with what became of each.
     fn replay(&mut self, accesses: &[Access], outcomes: &mut Vec<Outcome>);
 
-    /// The contents, to be built again by [`crate::policy::PolicyName::build`].
+    /// The contents, to be built again by [`PolicyName::build`].
     fn save(&self) -> Snapshot;
 
     /// Brings a mini-cache that stands for `size_bytes` to the sampling rate of `part`.
@@ -48,24 +52,56 @@ pub trait Cache: Send {
     }
 }
 
-pub(crate) struct Managed<P> {
+impl PolicyName {
+    /// A cache of no capacity yet, empty or as it was saved.
+    pub fn build(
+        self,
+        origins: &Origins,
+        id_limit: usize,
+        start: Option<Start<'_>>,
+    ) -> Box<dyn Cache> {
+        let frame = Frame { write_back: origins.write_back, id_limit, start };
+        match self {
+            Self::Lru => frame.around(lru::Lru::default()),
+            Self::Fifo => frame.around(fifo::Fifo::default()),
+            Self::Clock => frame.around(clock::Clock::default()),
+            Self::Sieve => frame.around(sieve::Sieve::default()),
+            Self::Arc => frame.around(arc::Arc::default()),
+            Self::S3Fifo => frame.around(s3fifo::S3Fifo::default()),
+            Self::GdsLatency => frame.around(GreedyDual::new(Worth::latency(origins), 1)),
+            Self::GdsPrice => frame.around(GreedyDual::new(Worth::price(origins), 1)),
+            Self::GdsLc => frame.around(gds_lc::GdsLc::new(origins, false)),
+            Self::GdsLcf => frame.around(gds_lc::GdsLc::new(origins, true)),
+        }
+    }
+}
+
+/// All that a new cache needs besides its policy.
+struct Frame<'a> {
+    write_back: bool,
+    id_limit: usize,
+    start: Option<Start<'a>>,
+}
+
+impl Frame<'_> {
+    fn around(self, policy: impl Policy + 'static) -> Box<dyn Cache> {
+        let mut cache =
+            Managed { policy, capacity: 0, write_back: self.write_back, dirty: Vec::new() };
+        cache.grow(self.id_limit);
+        if let Some(start) = self.start {
+            cache.policy.restore(start);
+            start.snapshot.dirty.rows().for_each(|[id]| mark(&mut cache.dirty, id as u32, true));
+        }
+        Box::new(cache)
+    }
+}
+
+struct Managed<P> {
     policy: P,
     capacity: u64,
     write_back: bool,
     /// By id; empty under write-through.
     dirty: Vec<bool>,
-}
-
-impl<P: Policy> Managed<P> {
-    pub fn new(policy: P, write_back: bool, id_limit: usize, start: Option<Start<'_>>) -> Self {
-        let mut cache = Self { policy, capacity: 0, write_back, dirty: Vec::new() };
-        cache.grow(id_limit);
-        if let Some(start) = start {
-            cache.policy.restore(start);
-            start.snapshot.dirty.rows().for_each(|[id]| mark(&mut cache.dirty, id as u32, true));
-        }
-        cache
-    }
 }
 
 #[inline]

@@ -9,7 +9,7 @@ use crate::policy::PolicyName;
 use crate::sampling::{GROUPS, Rate};
 use crate::slice::Span;
 use crate::slicer::{Sample, SpanFacts};
-use crate::totals::{Count, Flow, Traffic};
+use crate::totals::{Count, Flow, Traffic, ratio};
 
 /// Student's t for 95% with `GROUPS - 1` degrees of freedom.
 const T_95: f64 = 2.365;
@@ -279,9 +279,4 @@ impl Sums {
         };
         curve.points.iter().map(estimate).collect()
     }
-}
-
-/// `part / whole`, at most one, and zero if there is no whole.
-pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
-    if whole > 0.0 { (part / whole).min(1.0) } else { 0.0 }
 }

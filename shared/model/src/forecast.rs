@@ -4,8 +4,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::curves::{Sums, ratio};
+use crate::curves::Sums;
 use crate::totals::fold;
+use crate::totals::ratio;
 use crate::units::{DAY_SECONDS, HOUR_SECONDS};
 
 /// The error of forecasts over periods of one length. Periods count by their reads.

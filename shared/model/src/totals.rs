@@ -124,3 +124,8 @@ pub struct Replayed {
     /// The time of the last request.
     pub last_time_us: Option<u64>,
 }
+
+/// `part / whole`, at most one, and zero if there is no whole.
+pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { (part / whole).min(1.0) } else { 0.0 }
+}

@@ -7,8 +7,8 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use crate::axis::{Axis, Scale};
-use crate::page::Table;
 use crate::svg::{self, Drawn, GRID, INK, WIDTHS, colour, font};
+use crate::table::Table;
 
 /// A point, with half the height of its error band.
 #[derive(Clone, Debug, Default)]

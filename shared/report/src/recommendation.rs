@@ -1,7 +1,6 @@
 //! The report of `cachefit analyze` and of scheduled runs.
 
 use cachefit_model::advisor::Step;
-use cachefit_model::prices::Bill;
 use cachefit_model::rules::range::is_wide;
 use cachefit_model::units::{bytes, duration, percent, usd};
 use cachefit_platform::output::{
@@ -17,17 +16,6 @@ use crate::{Axis, Chart, Page, Point, Series, Stroke, Table, Unit};
 
 pub(crate) const CACHE_SIZE: Axis = Axis::logarithmic("Cache size", Unit::Bytes);
 pub(crate) const MISS_RATIO: Axis = Axis::linear("Miss ratio", Unit::Share);
-
-/// Bills by part, one to a row.
-pub fn bill_table<'a>(bills: impl IntoIterator<Item = (&'a str, Bill)>) -> Table {
-    let row = |(name, bill): (&str, Bill)| {
-        [name.to_owned()]
-            .into_iter()
-            .chain([bill.egress_usd, bill.storage_usd, bill.requests_usd, bill.total_usd].map(usd))
-            .collect()
-    };
-    Table::new(["", "Egress", "Storage", "Requests", "Total"], bills.into_iter().map(row))
-}
 
 /// Why the object-storage cache is as advised, with the paper's size beside it.
 pub fn osc_reason(osc: &OscAdvice) -> String {

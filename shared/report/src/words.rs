@@ -1,9 +1,10 @@
 //! Sentences that the terminal and the page share.
 
+use cachefit_model::prices::Bill;
 use cachefit_model::units::{bytes, counted, three_figures, usd};
 use cachefit_platform::output::{Answer, Configured, Verdict};
 
-use crate::{Table, bill_table};
+use crate::table::Table;
 
 /// What to call the cheapest cache: it is advised only if the verdict is to build it.
 pub fn cache_label(answer: &Answer) -> &'static str {
@@ -86,4 +87,15 @@ pub fn configured_note(configured: &Configured) -> String {
         if saving_usd < 0.0 { "more" } else { "less" },
         three_figures(configured.mean_latency_ms)
     )
+}
+
+/// Bills by part, one to a row.
+pub fn bill_table<'a>(bills: impl IntoIterator<Item = (&'a str, Bill)>) -> Table {
+    let row = |(name, bill): (&str, Bill)| {
+        [name.to_owned()]
+            .into_iter()
+            .chain([bill.egress_usd, bill.storage_usd, bill.requests_usd, bill.total_usd].map(usd))
+            .collect()
+    };
+    Table::new(["", "Egress", "Storage", "Requests", "Total"], bills.into_iter().map(row))
 }

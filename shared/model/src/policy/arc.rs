@@ -13,7 +13,7 @@ const RECENT_GHOSTS: usize = 2;
 const FREQUENT_GHOSTS: usize = 3;
 
 #[derive(Default)]
-pub(super) struct Arc {
+pub(crate) struct Arc {
     queues: Queues<4>,
     /// The paper's p: how many bytes `RECENT` should have.
     target_bytes: u64,

@@ -4,7 +4,7 @@ use super::queues::{Queues, single_queue};
 use super::{Item, Policy};
 
 #[derive(Default)]
-pub(super) struct Fifo(Queues<1>);
+pub(crate) struct Fifo(Queues<1>);
 
 impl Fifo {
     #[inline]

@@ -8,7 +8,7 @@ use crate::packed::Packed;
 /// The performance region gets a third of the capacity.
 pub(super) const PERFORMANCE_DIVISOR: u64 = 3;
 
-pub(super) struct GdsLc {
+pub(crate) struct GdsLc {
     performance: GreedyDual,
     price: GreedyDual,
 }

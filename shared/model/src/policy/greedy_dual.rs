@@ -12,7 +12,7 @@ use crate::prices::OriginPrices;
 use crate::totals::Flow;
 
 /// What it costs to lose an item. A dirty one must be uploaded as well as fetched again.
-pub(super) enum Worth {
+pub(crate) enum Worth {
     /// Latency in whole round trips of the nearest origin, rounded up.
     Latency {
         profiles: Vec<Profile>,
@@ -64,7 +64,7 @@ struct Entry {
     uses: u8,
 }
 
-pub(super) struct GreedyDual {
+pub(crate) struct GreedyDual {
     worth: Worth,
     max_frequency: u8,
     inflation: f64,

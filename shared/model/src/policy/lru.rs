@@ -4,7 +4,7 @@ use super::queues::{Queues, single_queue};
 use super::{Item, Policy};
 
 #[derive(Default)]
-pub(super) struct Lru(Queues<1>);
+pub(crate) struct Lru(Queues<1>);
 
 impl Lru {
     #[inline]

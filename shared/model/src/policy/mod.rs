@@ -1,18 +1,17 @@
 //! Eviction policies, one to a file, behind one trait.
 
-mod arc;
-mod clock;
-mod fifo;
-mod gds_lc;
-mod greedy_dual;
-mod lru;
+pub(crate) mod arc;
+pub(crate) mod clock;
+pub(crate) mod fifo;
+pub(crate) mod gds_lc;
+pub(crate) mod greedy_dual;
+pub(crate) mod lru;
 pub(crate) mod queues;
-mod s3fifo;
-mod sieve;
+pub(crate) mod s3fifo;
+pub(crate) mod sieve;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cache::{Cache, Managed};
 use crate::latency::Profile;
 use crate::packed::Packed;
 use crate::prices::OriginPrices;
@@ -52,35 +51,6 @@ impl PolicyName {
             Self::S3Fifo => s3fifo::SMALL_DIVISOR,
             Self::GdsLc | Self::GdsLcf => gds_lc::PERFORMANCE_DIVISOR,
             _ => 1,
-        }
-    }
-
-    /// A cache of no capacity yet, empty or as it was saved.
-    pub fn build(
-        self,
-        origins: &Origins,
-        id_limit: usize,
-        start: Option<Start<'_>>,
-    ) -> Box<dyn Cache> {
-        use greedy_dual::{GreedyDual, Worth};
-        fn managed(
-            policy: impl Policy + 'static,
-            it: (bool, usize, Option<Start<'_>>),
-        ) -> Box<dyn Cache> {
-            Box::new(Managed::new(policy, it.0, it.1, it.2))
-        }
-        let rest = (origins.write_back, id_limit, start);
-        match self {
-            Self::Lru => managed(lru::Lru::default(), rest),
-            Self::Fifo => managed(fifo::Fifo::default(), rest),
-            Self::Clock => managed(clock::Clock::default(), rest),
-            Self::Sieve => managed(sieve::Sieve::default(), rest),
-            Self::Arc => managed(arc::Arc::default(), rest),
-            Self::S3Fifo => managed(s3fifo::S3Fifo::default(), rest),
-            Self::GdsLatency => managed(GreedyDual::new(Worth::latency(origins), 1), rest),
-            Self::GdsPrice => managed(GreedyDual::new(Worth::price(origins), 1), rest),
-            Self::GdsLc => managed(gds_lc::GdsLc::new(origins, false), rest),
-            Self::GdsLcf => managed(gds_lc::GdsLc::new(origins, true), rest),
         }
     }
 }

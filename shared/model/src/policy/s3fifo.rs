@@ -15,7 +15,7 @@ const HITS_TO_PROMOTE: u8 = 2;
 const MAX_HITS: u8 = 3;
 
 #[derive(Default)]
-pub(super) struct S3Fifo {
+pub(crate) struct S3Fifo {
     queues: Queues<3>,
     has_evicted: bool,
 }

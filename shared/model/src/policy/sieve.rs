@@ -4,7 +4,7 @@ use super::queues::Queues;
 use super::{Item, Policy, Snapshot, Start};
 
 #[derive(Default)]
-pub(super) struct Sieve {
+pub(crate) struct Sieve {
     queue: Queues<1>,
     /// The next item to look at; `None` starts again from the oldest.
     hand: Option<u32>,

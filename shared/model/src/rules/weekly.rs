@@ -55,5 +55,5 @@ fn reread_share(evidence: &Evidence, buckets: impl Iterator<Item = (usize, f64, 
         reread_bytes += rereads.map(|flow| flow.bytes).sum::<f64>();
         other_bytes += cells.map(|cell| cell.dropped_bytes).sum::<f64>();
     }
-    crate::curves::ratio(reread_bytes, reread_bytes + other_bytes)
+    crate::totals::ratio(reread_bytes, reread_bytes + other_bytes)
 }

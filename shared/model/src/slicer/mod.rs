@@ -15,7 +15,7 @@ use crate::packed::Packed;
 use crate::request::{Op, Request};
 use crate::sampling::{Rate, Sampling, group_of, item_hash};
 use crate::slice::{Access, CLASS_MIN_READS, Kind, MAX_ORIGINS, Slice, Span};
-use crate::totals::{Count, Replayed, Traffic};
+use crate::totals::{Count, Replayed, Traffic, ratio};
 use crate::units::{DAY_SECONDS, MICROS};
 #[doc(hidden)]
 pub use budget::ACCESSES_PER_ITEM;
@@ -351,7 +351,7 @@ impl Slicer {
             len: end - open.first_access,
             forgotten: open.forgotten,
             largest_item_bytes: open.largest_item_bytes,
-            requested_share: crate::curves::ratio(
+            requested_share: ratio(
                 traffic.gets.iter().map(|gets| gets.bytes).sum(),
                 traffic.block_reads.bytes,
             ),
