@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{SyncSender, sync_channel};
 
 use cachefit_logs::{Account, Merge, Run};
-use cachefit_model::blocks::BlockSize;
 use cachefit_model::placing::{Clue, Placer};
 use cachefit_model::request::Request;
 use cachefit_model::slice::Slice;
@@ -46,17 +45,6 @@ impl Stream<'_> {
         }
         account.repeat_used(merge.repeats());
         Ok(())
-    }
-
-    /// How many blocks of `size` the requests read or write.
-    pub fn blocks(&self, size: BlockSize) -> Result<u64> {
-        let used_lines = self.runs.iter().map(Run::count).sum();
-        let mut blocks = 0;
-        self.for_each(&mut Account { used_lines, ..Account::default() }, |requests, _| {
-            blocks += requests.iter().map(|request| size.count(request)).sum::<u64>();
-            Ok(())
-        })?;
-        Ok(blocks)
     }
 
     /// Gives `consume` each batch, and whether it is the last. Returns false if `cuts` stopped it.

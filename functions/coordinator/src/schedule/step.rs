@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use cachefit_logs::{Account, Reading, Run, Spool};
 use cachefit_model::units::DAY_SECONDS;
 use cachefit_platform::function::now;
-use cachefit_platform::{Result, stored};
+use cachefit_platform::{ErrorKind, Result, stored};
 
 use super::ScheduledRun;
 use super::ingest::{self, Taken};
@@ -15,7 +15,6 @@ use super::listing::Listing;
 use super::probe::{ALL_UNREADABLE, nothing_readable};
 use crate::lineage::Checkpoint;
 use crate::pending::{self, Pending, PendingFile};
-use crate::replay::Stream;
 
 /// An object that the store refuses is tried again until it is this much older than the look-back.
 const RETRY_SECONDS: u64 = 14 * DAY_SECONDS;
@@ -177,8 +176,12 @@ impl ScheduledRun<'_> {
             .collect();
         let (mut runs, mut counted, mut blocks) = (Vec::new(), 0, 0);
         for window in due {
-            blocks += Stream { runs: &runs[counted..], times_us: 0..u64::MAX, floor_us: 0 }
-                .blocks(self.coordinator.settings.block_size)?;
+            for run in &runs[counted..] {
+                blocks +=
+                    Run::blocks(run, self.coordinator.settings.block_size).map_err(|error| {
+                        ErrorKind::StoreFailed.because("cannot read a temporary file", error)
+                    })?;
+            }
             if blocks >= STEP_BLOCKS {
                 return Ok((runs, window));
             }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use cachefit_model::blocks::BlockSize;
 use cachefit_model::packed::{Layout, Packed};
 use cachefit_model::placing::Clue;
 use cachefit_model::request::{Op, Request};
@@ -126,6 +127,14 @@ impl Run {
     /// The number of requests.
     pub fn count(&self) -> u64 {
         self.days.iter().map(|&(.., count)| count).sum()
+    }
+
+    /// How many blocks of `size` its requests read or write, repeats included.
+    #[doc(hidden)]
+    pub fn blocks(&self, size: BlockSize) -> io::Result<u64> {
+        let mut requests = Vec::new();
+        self.unpack(0..self.len, &mut requests, &mut Vec::new())?;
+        Ok(requests.iter().map(|request| size.count(request)).sum())
     }
 
     /// Its requests, with the window of each part.
