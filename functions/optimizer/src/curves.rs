@@ -15,8 +15,8 @@ pub(crate) fn of(question: &Question, policy: PolicyName) -> Curves {
     let (recent, sample) =
         (&evidence.recent, request.sample.unwrap_or(Sample { rate: 1.0, ..Sample::default() }));
     let per_window = if recent.by_size.windows > 0.0 { 1.0 / recent.by_size.windows } else { 0.0 };
-    let estimates = crate::curve_of(recent, policy)
-        .map(|curve| recent.by_size.estimates(curve, &sample, per_window));
+    let estimates =
+        recent.curve_of(policy).map(|curve| recent.by_size.estimates(curve, &sample, per_window));
     let estimates: Vec<_> =
         estimates.into_iter().flatten().filter(|estimate| estimate.reliable).collect();
     let with_error = |value: fn(&Estimate) -> (f64, f64)| {

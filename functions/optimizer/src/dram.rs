@@ -9,7 +9,7 @@ use cachefit_model::units::{counted, percent, three_figures, usd};
 use cachefit_platform::output::{CurvePoint, DramAdvice, SteadyDram};
 use cachefit_platform::payloads::optimizer::{Question, Request};
 
-use crate::{curve_of, month};
+use crate::month;
 
 /// DRAM in front of the object-storage cache of `plan`.
 pub(crate) struct Tier<'a> {
@@ -41,7 +41,7 @@ impl Tier<'_> {
         let (memory, rent_usd) =
             (evidence.memory_of(terms.rule), terms.prices.dram_monthly_usd(nodes));
         let stands_alone = nodes > 0 && self.plan.control == Control::NoCache;
-        let Some(curve) = curve_of(memory, self.policy).filter(|_| stands_alone) else {
+        let Some(curve) = memory.curve_of(self.policy).filter(|_| stands_alone) else {
             return rent_usd;
         };
         // With no cache behind it, DRAM fetches whole blocks where clients fetched only their bytes.

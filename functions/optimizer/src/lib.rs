@@ -7,7 +7,6 @@ mod reasons;
 
 use std::time::Instant;
 
-use cachefit_model::curves::Curve;
 use cachefit_model::forecast::ForecastError;
 use cachefit_model::grid::age_edges;
 use cachefit_model::osc::Control;
@@ -109,7 +108,7 @@ fn check(Request { terms, evidence, .. }: &Request) -> Result<(), &'static str> 
         return Err("terms needs at least one origin and one policy");
     }
     for memory in [&evidence.recent, evidence.memory_of(terms.rule)] {
-        if terms.policies.iter().any(|&policy| curve_of(memory, policy).is_none()) {
+        if terms.policies.iter().any(|&policy| memory.curve_of(policy).is_none()) {
             return Err(
                 "evidence needs a curve for each policy, in recent and, for the rule auto, in long",
             );
@@ -132,14 +131,11 @@ fn check(Request { terms, evidence, .. }: &Request) -> Result<(), &'static str> 
     Ok(())
 }
 
-fn curve_of(memory: &Memory, policy: PolicyName) -> Option<&Curve> {
-    memory.by_size.curves.iter().find(|curve| curve.policy == policy)
-}
-
 /// Every fixed size of `policy`, on the memory that the rule uses.
 fn sized_plans(request: &Request, policy: PolicyName) -> impl Iterator<Item = Plan> {
     let memory = request.evidence.memory_of(request.terms.rule);
-    curve_of(memory, policy)
+    memory
+        .curve_of(policy)
         .into_iter()
         .flat_map(|curve| size::plans(&request.evidence, memory, curve, &request.terms.prices))
 }

@@ -8,8 +8,6 @@ use cachefit_model::prices::Bill;
 use cachefit_model::rules::{Memory, Plan};
 use cachefit_platform::payloads::optimizer::Question;
 
-use crate::curve_of;
-
 /// How much more traffic the period's month has than `memory` would give it.
 pub(crate) fn traffic_scale(Question { request, period, .. }: &Question, memory: &Memory) -> f64 {
     let prices = &request.terms.prices;
@@ -32,7 +30,7 @@ pub(crate) fn of_plan(question: &Question, memory: &Memory, plan: &Plan) -> Bill
     if plan.control != Control::NoCache {
         writes = prices.writes(&memory.by_size.traffic);
     }
-    let points = curve_of(memory, plan.policy).into_iter().flat_map(|curve| &curve.points);
+    let points = memory.curve_of(plan.policy).into_iter().flat_map(|curve| &curve.points);
     let absorbed = points.filter(|point| plan.control == Control::SizeBytes(point.size_bytes));
     for (origin, flow) in absorbed.flat_map(|point| prices.origins.iter().zip(&point.absorbed)) {
         writes = writes + origin.upload(*flow).times(-1.0);

@@ -11,9 +11,9 @@ use crate::ages::{AgeSums, Ages};
 use crate::curves::{Counts, Grid, Sums};
 use crate::forecast::{ForecastError, Forecasts};
 use crate::minicache::latency::Latencies;
-use crate::osc::{Control, Osc};
+use crate::osc::{Control, Osc, Usage};
 use crate::rules::adaptive_ttl::AdaptiveTtl;
-use crate::rules::dram::{LatencyEvidence, LatencyTracker};
+use crate::rules::dram::{LatencyEvidence, LatencyTracker, Pool};
 use crate::rules::{self, Evidence, HALF_LIFE_DAYS, Memory, Rule, Terms};
 use crate::slice::OscHits;
 use crate::slicer::Batch;
@@ -36,6 +36,33 @@ pub struct Step {
     pub dram_nodes: u32,
 }
 
+/// What the simulated cache has paid for and saved, in byte-seconds under the recent decay.
+#[derive(Default, Serialize, Deserialize)]
+struct Storage {
+    garbage: f64,
+    live: f64,
+    /// What keeping everything would have added to the live data.
+    evicted: f64,
+}
+
+impl Storage {
+    /// Adds a window in which keeping everything would have taken `all_byte_seconds`.
+    fn add(&mut self, keep: f64, usage: &Usage, all_byte_seconds: f64) {
+        fold(&mut self.garbage, keep, usage.garbage_byte_seconds);
+        fold(&mut self.live, keep, usage.live_byte_seconds);
+        fold(&mut self.evicted, keep, (all_byte_seconds - usage.live_byte_seconds).max(0.0));
+    }
+
+    /// Collection leaves no pack more than half garbage, so more than 1 does not last.
+    fn garbage_share(&self) -> f64 {
+        (self.garbage / self.live).min(1.0)
+    }
+
+    fn lingering_share(&self) -> f64 {
+        ratio(self.garbage, self.evicted.max(self.garbage))
+    }
+}
+
 /// Bounded state, however many windows go by.
 #[derive(Serialize, Deserialize)]
 pub struct Advisor {
@@ -44,12 +71,14 @@ pub struct Advisor {
     long_keep: f64,
     /// The window being filled, once there has been a request.
     open_window: Option<u64>,
+    /// The open window's traffic and misses by cache size.
     open: Sums,
     ages: Ages,
+    /// The cache that follows the advice.
     osc: Osc,
+    /// Only under `adaptive-ttl`.
     virtual_cache: Option<AdaptiveTtl>,
-    /// Decayed byte-seconds of garbage, of data kept, and of data evicted.
-    garbage: (f64, f64, f64),
+    storage: Storage,
     evidence: Evidence,
     /// What the cache is told in the open window.
     control: Control,
@@ -58,6 +87,7 @@ pub struct Advisor {
     /// Steps whose latency counts have not come in yet.
     waiting: VecDeque<Step>,
     timeline: Vec<Step>,
+    /// Windows between two steps of the timeline.
     timeline_stride: u64,
     #[serde(skip)]
     steps: Vec<Step>,
@@ -77,7 +107,7 @@ impl Advisor {
             ages: Ages::new(window_seconds, origins),
             osc: Osc::new(origins, terms.prices.packing),
             virtual_cache: (terms.rule == Rule::AdaptiveTtl).then(AdaptiveTtl::new),
-            garbage: (0.0, 0.0, 0.0),
+            storage: Storage::default(),
             evidence: Evidence {
                 window_seconds,
                 recent: memory.clone(),
@@ -134,11 +164,9 @@ impl Advisor {
         sums: &[Vec<Latencies>],
         nodes_for: impl Fn(u64) -> Vec<u32>,
     ) {
-        for (index, (span, facts)) in batch.slice.spans.iter().zip(&batch.facts).enumerate() {
-            self.close_latency_before(terms, span.window);
-            let (nodes, sums) =
-                (nodes_for(facts.footprint_bytes), sums.iter().map(|spans| spans[index]));
-            self.latency.add_span(span, facts.traffic.block_reads.count, &nodes, sums);
+        for (window, pool) in Pool::of_spans(batch, sums, nodes_for) {
+            self.close_latency_before(terms, window);
+            self.latency.add(&pool);
         }
     }
 
@@ -181,14 +209,9 @@ impl Advisor {
         evidence.followed = Some(self.control);
         let usage = self.osc.end_window(end_ms);
         if usage.live_byte_seconds > 0.0 {
-            fold(&mut self.garbage.0, self.recent_keep, usage.garbage_byte_seconds);
-            fold(&mut self.garbage.1, self.recent_keep, usage.live_byte_seconds);
-            let all: f64 =
-                self.ages.open.cells.as_flattened().iter().map(|cell| cell.byte_seconds).sum();
-            fold(&mut self.garbage.2, self.recent_keep, (all - usage.live_byte_seconds).max(0.0));
-            evidence.lingering_share = ratio(self.garbage.0, self.garbage.2.max(self.garbage.0));
-            // Collection leaves no pack more than half garbage, so more than that does not last.
-            evidence.garbage_share = (self.garbage.0 / self.garbage.1).min(1.0);
+            self.storage.add(self.recent_keep, &usage, self.ages.open.byte_seconds());
+            evidence.lingering_share = self.storage.lingering_share();
+            evidence.garbage_share = self.storage.garbage_share();
         }
         if let Some(cache) = &mut self.virtual_cache {
             evidence.virtual_cache = cache.state_at(end_ms, &terms.prices);
@@ -208,14 +231,18 @@ impl Advisor {
         {
             step.dram_nodes = self.latency.close_window(terms.latency_target_ms);
             self.steps.push(step);
-            let due = |last: &Step| step.time - last.time >= self.timeline_stride * window_seconds;
-            if self.timeline.last().is_none_or(due) {
-                self.timeline.push(step);
-            }
-            if self.timeline.len() > TIMELINE_STEPS {
-                self.timeline = self.timeline.iter().copied().step_by(2).collect();
-                self.timeline_stride *= 2;
-            }
+            self.add_to_timeline(step);
+        }
+    }
+
+    fn add_to_timeline(&mut self, step: Step) {
+        let stride_seconds = self.timeline_stride * self.evidence.window_seconds;
+        if self.timeline.last().is_none_or(|last| step.time - last.time >= stride_seconds) {
+            self.timeline.push(step);
+        }
+        if self.timeline.len() > TIMELINE_STEPS {
+            self.timeline = self.timeline.iter().copied().step_by(2).collect();
+            self.timeline_stride *= 2;
         }
     }
 

@@ -46,6 +46,11 @@ impl AgeSums {
         self.rereads.resize(buckets * CLASSES * self.first_reads.len(), Flow::default());
     }
 
+    /// What keeping everything takes.
+    pub(crate) fn byte_seconds(&self) -> f64 {
+        self.cells.as_flattened().iter().map(|cell| cell.byte_seconds).sum()
+    }
+
     /// The re-reads in one cell, by origin.
     pub(crate) fn rereads(&self, bucket: usize, class: usize) -> &[Flow] {
         let origins = self.first_reads.len();

@@ -4,11 +4,13 @@
 //! and then collects garbage. Without packing it evicts at the exact moment and leaves none.
 
 mod packs;
+mod saved;
+
+use std::iter::Peekable;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::packed::Packed;
 use crate::policy::queues::Queues;
 use crate::prefetch::{DISTANCE, prefetch};
 use crate::prices::{Bill, Prices};
@@ -75,11 +77,20 @@ struct Slot {
     pack: u32,
 }
 
+/// What stays in its pack when an item goes.
+#[derive(Clone, Copy, PartialEq)]
+enum Leaves {
+    Garbage,
+    /// It has only left the sample.
+    Nothing,
+}
+
 /// Everything but the items.
 #[derive(Clone, Serialize, Deserialize)]
-struct Books {
+struct State {
     control: Control,
     rate: Rate,
+    /// `None` without packing.
     packs: Option<Packs>,
     now_ms: u64,
     live_bytes: u64,
@@ -88,50 +99,15 @@ struct Books {
 
 /// The cache. Call `begin_window`, `replay` for each span, and `end_window`.
 #[derive(Deserialize)]
-#[serde(from = "Saved")]
+#[serde(from = "saved::Saved")]
 pub struct Osc {
-    books: Books,
+    state: State,
+    /// The cached items of each class, least recently used first.
     by_class: Queues<CLASSES>,
+    /// By id.
     slots: Vec<Slot>,
+    /// Counts the uses so far.
     turn: u64,
-}
-
-/// Items are id, size, class, idle time and pack, least recently used first.
-#[derive(Serialize, Deserialize)]
-struct Saved(Books, usize, Packed<5>);
-
-impl Serialize for Osc {
-    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let row = |&id: &u32| {
-            let (slot, class) = (self.slots[id as usize], self.by_class.queue_of(id).unwrap_or(0));
-            [
-                id.into(),
-                self.by_class.size(id),
-                class as u64,
-                self.books.now_ms - slot.last_use_ms,
-                slot.pack.into(),
-            ]
-        };
-        Saved(self.books.clone(), self.slots.len(), Packed::new(self.ids_by_use().iter().map(row)))
-            .serialize(out)
-    }
-}
-
-impl From<Saved> for Osc {
-    fn from(Saved(books, id_limit, items): Saved) -> Self {
-        let mut osc = Self { books, by_class: Queues::default(), slots: Vec::new(), turn: 0 };
-        osc.grow(id_limit);
-        for [id, size, class, idle_ms, pack] in items.rows() {
-            osc.turn += 1;
-            osc.by_class.push(class as usize, id as u32, size, 0);
-            osc.slots[id as usize] =
-                Slot { last_use_ms: osc.books.now_ms - idle_ms, turn: osc.turn, pack: pack as u32 };
-            if let Some(packs) = &mut osc.books.packs {
-                packs.list_member(pack as u32, id as u32);
-            }
-        }
-        osc
-    }
 }
 
 impl Osc {
@@ -139,7 +115,7 @@ impl Osc {
     pub fn new(origins: usize, packing: bool) -> Self {
         let usage = Usage { misses: vec![Flow::default(); origins], ..Usage::default() };
         let packs = packing.then(Packs::new);
-        let books = Books {
+        let state = State {
             control: Control::KeepAll,
             rate: Rate::EXACT,
             packs,
@@ -147,7 +123,11 @@ impl Osc {
             live_bytes: 0,
             usage,
         };
-        Saved(books, 0, Packed::default()).into()
+        Self::without_items(state)
+    }
+
+    fn without_items(state: State) -> Self {
+        Self { state, by_class: Queues::default(), slots: Vec::new(), turn: 0 }
     }
 
     /// Makes room for ids below `id_limit`.
@@ -156,28 +136,25 @@ impl Osc {
         self.slots.resize(id_limit, Slot::default());
     }
 
-    fn ids_by_use(&self) -> Vec<u32> {
-        let cached =
-            (0..self.slots.len() as u32).filter(|&id| self.by_class.queue_of(id).is_some());
-        let mut turns: Vec<_> = cached.map(|id| (self.slots[id as usize].turn, id)).collect();
-        turns.sort_unstable();
-        turns.into_iter().map(|(_, id)| id).collect()
-    }
-
     /// A read of each of the most recently used items that fit in `bytes`, oldest first: what new
     /// DRAM nodes are primed with.
     pub fn most_recent(&self, bytes: u64) -> Vec<Access> {
         let mut classes: Vec<_> =
             (0..CLASSES).map(|class| self.by_class.ids(class).rev().peekable()).collect();
-        let (mut room, mut reads) = (self.books.rate.scale_down(bytes), Vec::new());
-        while let Some((_, class)) = (0..CLASSES)
-            .filter_map(|class| Some((self.slots[*classes[class].peek()? as usize].turn, class)))
-            .max()
-            && let Some(id) = classes[class].next()
-            && let Some(left) = room.checked_sub(self.by_class.size(id))
-        {
-            room = left;
-            reads.push(Access::new(Kind::Read, id, self.by_class.size(id), 0));
+        let (mut room, mut reads) = (self.state.rate.scale_down(bytes), Vec::new());
+        loop {
+            let newest_of = |(class, ids): (usize, &mut Peekable<_>)| {
+                ids.peek().map(|&id: &u32| (self.slots[id as usize].turn, class, id))
+            };
+            let newest = classes.iter_mut().enumerate().filter_map(newest_of).max();
+            let Some((_, class, id)) = newest else { break };
+            let size = self.by_class.size(id);
+            if size > room {
+                break;
+            }
+            classes[class].next();
+            room -= size;
+            reads.push(Access::new(Kind::Read, id, size, 0));
         }
         reads.reverse();
         reads
@@ -185,9 +162,9 @@ impl Osc {
 
     /// Applies `control` from `start_ms` on. What it evicts is gone until fetched again.
     pub fn begin_window(&mut self, start_ms: u64, control: Control) {
-        self.books.now_ms = start_ms;
-        self.books.control = control;
-        self.books.usage.bypassed = control == Control::NoCache;
+        self.state.now_ms = start_ms;
+        self.state.control = control;
+        self.state.usage.bypassed = control == Control::NoCache;
         self.expire(false);
         self.evict_to(self.capacity());
         self.collect_garbage();
@@ -207,147 +184,155 @@ impl Osc {
         mut dropped: impl FnMut(usize),
     ) {
         self.change_sample(part);
-        hits.cache_exists.push(self.books.control != Control::NoCache);
-        if self.books.control == Control::NoCache {
+        hits.cache_exists.push(self.state.control != Control::NoCache);
+        if self.state.control == Control::NoCache {
             return;
         }
-        let (capacity, weight) = (self.capacity(), self.books.rate.weight());
+        let (capacity, weight) = (self.capacity(), self.state.rate.weight());
         for (index, &access) in part.accesses.iter().enumerate() {
             if let Some(far) = part.accesses.get(index + DISTANCE) {
                 prefetch(&self.slots, far.id as usize);
                 self.by_class.prefetch(far.id);
             }
             self.advance(part.start_ms + u64::from(access.offset_ms));
-            let mut class = self.by_class.queue_of(access.id);
-            let expired =
-                |class| self.books.packs.is_none() && self.overdue_ms(access.id, class) > 0;
-            if let Some(known) =
-                class.filter(|&class| access.kind() == Kind::Drop || expired(class))
-            {
-                if !expired(known) {
-                    dropped(index);
-                }
-                self.refund_overdue(access.id, known);
-                self.remove(access.id, true);
-                class = None;
-            }
+            self.expire_exactly(access.id);
+            let is_cached = self.by_class.queue_of(access.id).is_some();
             if access.kind() == Kind::Drop {
-                continue;
-            }
-            if class.is_some() {
+                if is_cached {
+                    dropped(index);
+                    self.remove(access.id, Leaves::Garbage);
+                }
+            } else if is_cached {
                 hits.set(part.first + index);
                 self.by_class.remove(access.id);
+                self.make_newest(access);
             } else {
                 if access.kind() == Kind::Read {
-                    self.books.usage.misses[access.origin()].add_one(access.size(), weight);
+                    self.state.usage.misses[access.origin()].add_one(access.size(), weight);
                 }
-                if access.size() > capacity {
-                    continue;
+                if access.size() <= capacity {
+                    self.admit(access, capacity);
+                    self.make_newest(access);
                 }
-                self.admit(access, capacity);
             }
-            self.turn += 1;
-            self.by_class.push(access.class(), access.id, access.size(), 0);
-            let slot = &mut self.slots[access.id as usize];
-            (slot.last_use_ms, slot.turn) = (self.books.now_ms, self.turn);
+        }
+    }
+
+    #[inline(always)]
+    fn make_newest(&mut self, access: Access) {
+        self.turn += 1;
+        self.by_class.push(access.class(), access.id, access.size(), 0);
+        let slot = &mut self.slots[access.id as usize];
+        (slot.last_use_ms, slot.turn) = (self.state.now_ms, self.turn);
+    }
+
+    /// Without packing, removes the item if its TTL has run out since the window began.
+    #[inline(always)]
+    fn expire_exactly(&mut self, id: u32) {
+        if self.state.packs.is_none()
+            && let Some(class) = self.by_class.queue_of(id)
+            && self.overdue_ms(id, class) > 0
+        {
+            self.refund_overdue(id, class);
+            self.remove(id, Leaves::Garbage);
         }
     }
 
     /// Ends the open window at `end_ms`.
     pub fn end_window(&mut self, end_ms: u64) -> Usage {
         self.advance(end_ms);
-        if self.books.packs.is_none() {
+        if self.state.packs.is_none() {
             self.expire(true);
         }
         self.count_writes();
         let fresh = Usage {
-            misses: vec![Flow::default(); self.books.usage.misses.len()],
+            misses: vec![Flow::default(); self.state.usage.misses.len()],
             ..Usage::default()
         };
-        std::mem::replace(&mut self.books.usage, fresh)
+        std::mem::replace(&mut self.state.usage, fresh)
     }
 
     fn capacity(&self) -> u64 {
-        match self.books.control {
+        match self.state.control {
             Control::NoCache => 0,
-            Control::SizeBytes(bytes) => self.books.rate.scale_down(bytes),
+            Control::SizeBytes(bytes) => self.state.rate.scale_down(bytes),
             Control::KeepAll | Control::TtlSeconds(_) => u64::MAX,
         }
     }
 
     fn change_sample(&mut self, part: &Part<'_>) {
-        if part.span.rate == self.books.rate && part.forgotten.is_empty() {
+        if part.span.rate == self.state.rate && part.forgotten.is_empty() {
             return;
         }
         self.count_writes();
         for access in part.forgotten {
-            self.remove(access.id, false);
+            self.remove(access.id, Leaves::Nothing);
         }
-        if let Some(packs) = &mut self.books.packs {
-            packs.scale_garbage(part.span.rate.fraction() / self.books.rate.fraction());
+        if let Some(packs) = &mut self.state.packs {
+            packs.scale_garbage(part.span.rate.fraction() / self.state.rate.fraction());
         }
-        self.books.rate = part.span.rate;
+        self.state.rate = part.span.rate;
     }
 
     fn count_writes(&mut self) {
-        if let Some(packs) = &mut self.books.packs {
-            self.books.usage.writes +=
-                std::mem::take(&mut packs.writes) as f64 * self.books.rate.weight();
+        if let Some(packs) = &mut self.state.packs {
+            self.state.usage.writes +=
+                std::mem::take(&mut packs.writes) as f64 * self.state.rate.weight();
         }
     }
 
     #[inline]
     fn advance(&mut self, now_ms: u64) {
-        let books = &mut self.books;
-        if now_ms > books.now_ms {
-            let seconds = (now_ms - books.now_ms) as f64 * 0.001 * books.rate.weight();
-            books.usage.live_byte_seconds += books.live_bytes as f64 * seconds;
-            books.usage.garbage_byte_seconds +=
-                books.packs.as_ref().map_or(0, |it| it.garbage_bytes) as f64 * seconds;
-            books.now_ms = now_ms;
+        let state = &mut self.state;
+        if now_ms > state.now_ms {
+            let seconds = (now_ms - state.now_ms) as f64 * 0.001 * state.rate.weight();
+            state.usage.live_byte_seconds += state.live_bytes as f64 * seconds;
+            state.usage.garbage_byte_seconds +=
+                state.packs.as_ref().map_or(0, |it| it.garbage_bytes) as f64 * seconds;
+            state.now_ms = now_ms;
         }
     }
 
     #[inline]
     fn admit(&mut self, access: Access, capacity: u64) {
-        match &mut self.books.packs {
+        match &mut self.state.packs {
             Some(packs) => {
                 self.slots[access.id as usize].pack = packs.add(access.id, access.size())
             }
             None => {
                 self.evict_to(capacity - access.size());
-                self.books.usage.writes += self.books.rate.weight();
+                self.state.usage.writes += self.state.rate.weight();
             }
         }
-        self.books.live_bytes += access.size();
+        self.state.live_bytes += access.size();
     }
 
     #[inline]
-    fn remove(&mut self, id: u32, garbage: bool) {
+    fn remove(&mut self, id: u32, leaves: Leaves) {
         if let Some(class) = self.by_class.queue_of(id) {
             prefetch(&self.slots, self.by_class.upcoming(class));
         }
         let size = self.by_class.remove(id);
-        self.books.live_bytes -= size;
-        if let Some(packs) = self.books.packs.as_mut().filter(|_| size > 0) {
-            packs.remove(self.slots[id as usize].pack, size, garbage);
+        self.state.live_bytes -= size;
+        if let Some(packs) = self.state.packs.as_mut().filter(|_| size > 0) {
+            packs.remove(self.slots[id as usize].pack, size, leaves == Leaves::Garbage);
         }
     }
 
     /// How long ago the item's TTL ran out.
     #[inline]
     fn overdue_ms(&self, id: u32, class: usize) -> u64 {
-        let Control::TtlSeconds(ttls) = &self.books.control else { return 0 };
-        (self.books.now_ms - self.slots[id as usize].last_use_ms)
+        let Control::TtlSeconds(ttls) = &self.state.control else { return 0 };
+        (self.state.now_ms - self.slots[id as usize].last_use_ms)
             .saturating_sub(ttls[class].saturating_mul(1000))
     }
 
     /// Without packing an item is gone the moment it expires, even if that is noticed later.
     #[inline]
     fn refund_overdue(&mut self, id: u32, class: usize) {
-        if self.books.packs.is_none() {
-            let seconds = self.overdue_ms(id, class) as f64 * 0.001 * self.books.rate.weight();
-            self.books.usage.live_byte_seconds -= self.by_class.size(id) as f64 * seconds;
+        if self.state.packs.is_none() {
+            let seconds = self.overdue_ms(id, class) as f64 * 0.001 * self.state.rate.weight();
+            self.state.usage.live_byte_seconds -= self.by_class.size(id) as f64 * seconds;
         }
     }
 
@@ -359,24 +344,24 @@ impl Osc {
                 if refund {
                     self.refund_overdue(id, class);
                 }
-                self.remove(id, true);
+                self.remove(id, Leaves::Garbage);
             }
         }
     }
 
     #[inline]
     fn evict_to(&mut self, bytes: u64) {
-        while self.books.live_bytes > bytes
-            && let Some(id) = (0..CLASSES)
-                .filter_map(|class| self.by_class.oldest(class))
-                .min_by_key(|&id| self.slots[id as usize].turn)
-        {
-            self.remove(id, true);
+        while self.state.live_bytes > bytes {
+            let oldest_of_each = (0..CLASSES).filter_map(|class| self.by_class.oldest(class));
+            let oldest = oldest_of_each.min_by_key(|&id| self.slots[id as usize].turn);
+            let Some(id) = oldest else { break };
+            self.remove(id, Leaves::Garbage);
         }
     }
 
+    /// Deletes the packs that are mostly garbage, and writes their live items again.
     fn collect_garbage(&mut self) {
-        let Some(packs) = &mut self.books.packs else { return };
+        let Some(packs) = &mut self.state.packs else { return };
         let mut members = Vec::new();
         while let Some(pack) = packs.collect_one(&mut members) {
             members.retain(|&id| {
@@ -385,7 +370,7 @@ impl Osc {
             members.sort_unstable_by_key(|&id| self.slots[id as usize].turn);
             members.dedup();
             if !members.is_empty() {
-                self.books.usage.collection_reads += self.books.rate.weight();
+                self.state.usage.collection_reads += self.state.rate.weight();
             }
             for &id in &members {
                 self.slots[id as usize].pack = packs.add(id, self.by_class.size(id));

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::minicache::latency::Latencies;
 use crate::slice::Span;
+use crate::slicer::Batch;
 
 /// Sampled reads that a latency curve needs. Quieter windows are pooled until they have them.
 const ENOUGH_READS: u64 = 100;
@@ -39,27 +40,28 @@ pub enum Basis {
 impl LatencyCurve {
     /// The nodes that this curve alone asks for.
     pub fn wanted(&self, target_ms: Option<f64>) -> (u32, Basis) {
-        let (Some(&(_, slowest)), Some(&(most, fastest))) =
+        let (Some(&(_, slowest_ms)), Some(&(most_nodes, fastest_ms))) =
             (self.points.first(), self.points.last())
         else {
             return (0, Basis::NoReads);
         };
-        if let Some(&(nodes, _)) =
-            self.points.iter().find(|point| point.1 <= target_ms.unwrap_or(self.local_ms))
-        {
+        let target_ms = target_ms.unwrap_or(self.local_ms);
+        if let Some(&(nodes, _)) = self.points.iter().find(|&&(_, ms)| ms <= target_ms) {
             return (nodes, Basis::MeetsTarget);
         }
-        if slowest - fastest <= WORTHWHILE_GAIN * slowest {
+        if slowest_ms - fastest_ms <= WORTHWHILE_GAIN * slowest_ms {
             return (0, Basis::DoesNotHelp);
         }
         // The point farthest below the chord. With none below it, the gain comes at the end.
-        let below_chord = |&(nodes, ms): &(u32, f64)| {
-            slowest + (fastest - slowest) * f64::from(nodes) / f64::from(most) - ms
-        };
-        let knee = self.points.iter().fold((most, 1e-9 * slowest), |best, point| {
-            if below_chord(point) > best.1 { (point.0, below_chord(point)) } else { best }
-        });
-        (knee.0, Basis::Knee)
+        let (mut knee_nodes, mut deepest_ms) = (most_nodes, 1e-9 * slowest_ms);
+        for &(nodes, ms) in &self.points {
+            let chord_ms =
+                slowest_ms + (fastest_ms - slowest_ms) * f64::from(nodes) / f64::from(most_nodes);
+            if chord_ms - ms > deepest_ms {
+                (knee_nodes, deepest_ms) = (nodes, chord_ms - ms);
+            }
+        }
+        (knee_nodes, Basis::Knee)
     }
 }
 
@@ -102,18 +104,40 @@ impl LatencyEvidence {
 
 /// Latency sums over some spans, scaled up by the sampling rate.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Pool {
+pub(crate) struct Pool {
     sampled_reads: u64,
     scaled_reads: f64,
     true_reads: f64,
     local_us: f64,
-    /// Nodes, the latency with nothing but hits, and what misses and waits add to that.
-    clusters: Vec<(u32, f64, f64)>,
+    clusters: Vec<ClusterSums>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct ClusterSums {
+    nodes: u32,
+    /// The latency with nothing but hits.
+    best_us: f64,
+    /// What misses and waits add to that.
+    added_us: f64,
 }
 
 impl Pool {
+    /// Each span of `batch` with its window. `sums` are by cluster size and span, and `nodes_for`
+    /// gives the cluster sizes in use at a footprint.
+    pub fn of_spans(
+        batch: &Batch,
+        sums: &[Vec<Latencies>],
+        nodes_for: impl Fn(u64) -> Vec<u32>,
+    ) -> impl Iterator<Item = (u64, Self)> {
+        let spans = batch.slice.spans.iter().zip(&batch.facts).enumerate();
+        spans.map(move |(index, (span, facts))| {
+            let (nodes, sums) = (nodes_for(facts.footprint_bytes), sums.iter().map(|it| it[index]));
+            (span.window, Self::of_span(span, facts.traffic.block_reads.count, &nodes, sums))
+        })
+    }
+
     /// A span's true block reads, and the sums for each of `nodes`.
-    pub fn of_span(
+    fn of_span(
         span: &Span,
         true_reads: f64,
         nodes: &[u32],
@@ -123,11 +147,11 @@ impl Pool {
         for (&nodes, sums) in nodes.iter().zip(sums) {
             (pool.sampled_reads, pool.scaled_reads) = (sums.reads, sums.reads as f64 * weight);
             pool.local_us = sums.local_us as f64 * weight;
-            pool.clusters.push((
+            pool.clusters.push(ClusterSums {
                 nodes,
-                sums.best_us as f64 * weight,
-                (sums.total_us as f64 - sums.best_us as f64) * weight,
-            ));
+                best_us: sums.best_us as f64 * weight,
+                added_us: (sums.total_us as f64 - sums.best_us as f64) * weight,
+            });
         }
         pool
     }
@@ -139,30 +163,28 @@ impl Pool {
     fn extend_to(&mut self, nodes: impl Iterator<Item = u32>) {
         for nodes in nodes.skip(self.clusters.len()) {
             let largest = self.clusters.last().copied().unwrap_or_default();
-            self.clusters.push((nodes, largest.1, largest.2));
+            self.clusters.push(ClusterSums { nodes, ..largest });
         }
     }
 
     pub fn add(&mut self, other: &Self) {
-        self.extend_to(other.clusters.iter().map(|cluster| cluster.0));
+        self.extend_to(other.clusters.iter().map(|cluster| cluster.nodes));
         self.sampled_reads += other.sampled_reads;
         self.scaled_reads += other.scaled_reads;
         self.true_reads += other.true_reads;
         self.local_us += other.local_us;
         for (sum, cluster) in self.clusters.iter_mut().zip(&other.clusters) {
-            *sum = (sum.0, sum.1 + cluster.1, sum.2 + cluster.2);
+            sum.best_us += cluster.best_us;
+            sum.added_us += cluster.added_us;
         }
     }
 
     /// Like misses, the added latency is divided by the true reads: whether a few very hot items
     /// fall in the sample then hardly matters.
     pub fn curve(&self) -> LatencyCurve {
-        let mean_ms = |&(nodes, best_us, added_us): &(u32, f64, f64)| {
-            (
-                nodes,
-                (best_us / self.scaled_reads + added_us / self.true_reads.max(1.0)).max(0.0)
-                    / 1000.0,
-            )
+        let mean_ms = |&ClusterSums { nodes, best_us, added_us }: &ClusterSums| {
+            let mean_us = best_us / self.scaled_reads + added_us / self.true_reads.max(1.0);
+            (nodes, mean_us.max(0.0) / 1000.0)
         };
         LatencyCurve {
             points: self.clusters.iter().map(mean_ms).collect(),
@@ -183,15 +205,9 @@ pub(crate) struct LatencyTracker {
 }
 
 impl LatencyTracker {
-    /// Adds a span: its true block reads, and the sums for each of `nodes`.
-    pub fn add_span(
-        &mut self,
-        span: &Span,
-        true_reads: f64,
-        nodes: &[u32],
-        sums: impl Iterator<Item = Latencies>,
-    ) {
-        self.open.add(&Pool::of_span(span, true_reads, nodes, sums));
+    /// Adds a span of the open window.
+    pub fn add(&mut self, span: &Pool) {
+        self.open.add(span);
     }
 
     /// Closes the open window, and returns the nodes for the next.

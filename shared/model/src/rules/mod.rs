@@ -7,6 +7,7 @@ pub mod dram;
 pub mod monotone;
 #[doc(hidden)]
 pub mod range;
+mod rereads;
 pub mod size;
 #[doc(hidden)]
 pub mod steady;
@@ -18,7 +19,7 @@ mod weekly;
 use serde::{Deserialize, Serialize};
 
 use crate::ages::AgeSums;
-use crate::curves::Sums;
+use crate::curves::{Curve, Sums};
 use crate::osc::Control;
 use crate::policy::PolicyName;
 use crate::prices::{Bill, Prices};
@@ -63,6 +64,14 @@ pub struct Memory {
     /// By idle age.
     #[serde(default)]
     pub by_age: AgeSums,
+}
+
+impl Memory {
+    /// The curve of `policy`, if it was simulated.
+    #[doc(hidden)]
+    pub fn curve_of(&self, policy: PolicyName) -> Option<&Curve> {
+        self.by_size.curves.iter().find(|curve| curve.policy == policy)
+    }
 }
 
 /// The state of the `adaptive-ttl` rule's virtual cache.
@@ -167,17 +176,23 @@ pub struct Decision {
     pub next: Control,
 }
 
+impl Decision {
+    /// Keeps everything for the first day, and then follows `plan`.
+    fn after_first_day(plan: Plan, evidence: &Evidence) -> Self {
+        Self { plan, next: if evidence.observing() { Control::KeepAll } else { plan.control } }
+    }
+}
+
 /// Applies the rule of `terms`.
 pub fn decide(evidence: &Evidence, terms: &Terms) -> Decision {
-    let paper = |plan: Plan| Decision {
-        plan,
-        next: if evidence.observing() { Control::KeepAll } else { plan.control },
+    let prices = &terms.prices;
+    let with_room =
+        |plan| size::with_room(plan, size::lru_plans(evidence, &evidence.recent, prices));
+    let plan = match terms.rule {
+        Rule::Auto => return auto::decide(evidence, terms),
+        Rule::Macaron => size::macaron(evidence, terms),
+        Rule::MacaronTtl => with_room(ttl::macaron(evidence, prices)),
+        Rule::AdaptiveTtl => with_room(adaptive_ttl::plan(evidence, prices)),
     };
-    let Decision { plan, next } = match terms.rule {
-        Rule::Auto => auto::decide(evidence, terms),
-        Rule::Macaron => paper(size::macaron(evidence, terms)),
-        Rule::MacaronTtl => paper(ttl::macaron(evidence, &terms.prices)),
-        Rule::AdaptiveTtl => paper(adaptive_ttl::plan(evidence, &terms.prices)),
-    };
-    Decision { plan: size::with_room(plan, evidence, terms), next }
+    Decision::after_first_day(plan, evidence)
 }

@@ -38,21 +38,30 @@ pub fn plans<'a>(
 
 /// The smallest and largest of `plans`, which ascend, that cost about as little as the cheapest.
 pub fn near_best(plans: impl Iterator<Item = Plan>) -> Option<[u64; 2]> {
-    let costs: Vec<_> = plans.map(|plan| (plan.size_bytes, plan.bill.total_usd)).collect();
-    let least = costs.iter().map(|cost| cost.1).reduce(f64::min)?;
-    let good = |cost: &&(u64, f64)| cost.1 <= least + NEAR_BEST * least.abs();
-    Some([costs.iter().find(good)?.0, costs.iter().rfind(good)?.0])
+    let plans: Vec<_> = plans.collect();
+    let least_usd = plans.iter().map(|plan| plan.bill.total_usd).reduce(f64::min)?;
+    let is_good = |plan: &&Plan| plan.bill.total_usd <= least_usd + NEAR_BEST * least_usd.abs();
+    Some([plans.iter().find(is_good)?.size_bytes, plans.iter().rfind(is_good)?.size_bytes])
 }
 
 /// What TTLs hold on average can be far below what they hold in a burst, and a cache of that size
 /// would miss. So a TTL plan's size is at least the smallest fixed one that does well.
-pub(super) fn with_room(plan: Plan, evidence: &Evidence, terms: &Terms) -> Plan {
-    let memory = evidence.memory_of(terms.rule);
-    let lru = memory.by_size.curves.iter().find(|curve| curve.policy == PolicyName::Lru);
-    let needed = lru
-        .filter(|_| matches!(plan.control, Control::TtlSeconds(_)))
-        .and_then(|curve| near_best(plans(evidence, memory, curve, &terms.prices)));
-    Plan { size_bytes: plan.size_bytes.max(needed.map_or(0, |sizes| sizes[0])), ..plan }
+pub(super) fn with_room(plan: Plan, lru_plans: impl Iterator<Item = Plan>) -> Plan {
+    if !matches!(plan.control, Control::TtlSeconds(_)) {
+        return plan;
+    }
+    let needed_bytes = near_best(lru_plans).map_or(0, |[smallest, _]| smallest);
+    Plan { size_bytes: plan.size_bytes.max(needed_bytes), ..plan }
+}
+
+/// One plan for each size of an LRU cache.
+pub(super) fn lru_plans<'a>(
+    evidence: &'a Evidence,
+    memory: &'a Memory,
+    prices: &'a Prices,
+) -> impl Iterator<Item = Plan> + 'a {
+    let curve = memory.curve_of(PolicyName::Lru).into_iter();
+    curve.flat_map(move |curve| plans(evidence, memory, curve, prices))
 }
 
 /// The plans of every policy that the user asked for.

@@ -25,10 +25,7 @@ impl Steady {
         sums: &[Vec<Latencies>],
         nodes_for: impl Fn(u64) -> Vec<u32>,
     ) {
-        for (index, (span, facts)) in batch.slice.spans.iter().zip(&batch.facts).enumerate() {
-            let (nodes, sums) = (nodes_for(facts.footprint_bytes), sums.iter().map(|it| it[index]));
-            self.pool.add(&Pool::of_span(span, facts.traffic.block_reads.count, &nodes, sums));
-        }
+        Pool::of_spans(batch, sums, nodes_for).for_each(|(_, pool)| self.pool.add(&pool));
     }
 
     /// Counts the nodes of `step` for so many `windows`.
