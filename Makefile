@@ -4,10 +4,14 @@
 
 TOOLS := .venv/bin
 INSTALLED := .venv/installed
+TARGET := $(or $(CARGO_TARGET_DIR),target)
 BINARIES ?= target/debug
 FUZZ_SECONDS ?= 300
 FUZZ_TARGETS ?= $(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs)))
 DIST = cachefit-$(shell target/release/cachefit --version | cut -d' ' -f2)-$(shell rustc --print host-tuple)
+LEAN := --locked --package cachefit --no-default-features
+# The last release, whose public Rust items must keep working.
+RELEASED := 67b0421
 
 # No target here may reach an AWS account.
 OFFLINE := AWS_EC2_METADATA_DISABLED=true AWS_ACCESS_KEY_ID=local AWS_SECRET_ACCESS_KEY=local \
@@ -16,12 +20,12 @@ OFFLINE := AWS_EC2_METADATA_DISABLED=true AWS_ACCESS_KEY_ID=local AWS_SECRET_ACC
 TEST := $(OFFLINE) CACHEFIT_TEST_TOOLS=$(abspath $(TOOLS)) cargo test --locked --workspace
 
 .PHONY: demo test test-faults lint bench invoke sam-build fuzz dist tools browser \
-	debug-binaries release-binaries
+	compat demo-binary debug-binaries release-binaries
 
-demo: release-binaries
-	@target/release/cachefit demo --report target/cachefit-demo.html
+demo: demo-binary
+	@$(TARGET)/demo/cachefit demo --report $(TARGET)/cachefit-demo.html
 
-test: tools browser
+test: tools browser demo-binary
 	$(TEST) --no-fail-fast
 
 test-faults: tools
@@ -32,6 +36,7 @@ lint: tools
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo clippy --locked --manifest-path fuzz/Cargo.toml -- -D warnings
+	cargo clippy $(LEAN) -- -D warnings
 	cargo check --locked --workspace
 	$(TOOLS)/ruff check
 	$(TOOLS)/ruff format --check
@@ -41,6 +46,11 @@ lint: tools
 bench: tools
 	cargo build --locked --release --workspace --bins --examples
 	$(OFFLINE) $(TOOLS)/python bench/run.py $(ONLY)
+
+# The version has not changed, so the check is told that nothing may break.
+compat: target/tools/bin/cargo-semver-checks
+	$< semver-checks --workspace --exclude cachefit-tests --exclude cachefit-studies \
+		--baseline-rev $(RELEASED) --release-type minor --default-features
 
 invoke: tools debug-binaries
 	$(TOOLS)/python scripts/invoke.py $(BINARIES)
@@ -74,6 +84,10 @@ $(INSTALLED): requirements.txt
 browser:
 	@scripts/install-browser.sh
 
+# Without AWS and Parquet, and hardly optimised.
+demo-binary:
+	cargo build $(LEAN) --profile demo
+
 debug-binaries:
 	cargo build --locked --workspace
 
@@ -82,3 +96,6 @@ release-binaries:
 
 target/tools/bin/cargo-fuzz:
 	cargo install --locked --root target/tools cargo-fuzz@0.13.2
+
+target/tools/bin/cargo-semver-checks:
+	cargo install --locked --debug --root target/tools cargo-semver-checks@0.51.0

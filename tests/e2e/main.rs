@@ -23,6 +23,7 @@ mod stored_formats;
 mod support;
 mod template;
 mod verdict;
+mod without_aws;
 mod world;
 #[path = "../../shared/logs/tests/readers/writers.rs"]
 mod writers;

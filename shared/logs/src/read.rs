@@ -154,7 +154,7 @@ fn parquet_pieces(
 /// functions, one such file would stop every run.
 #[cfg(not(all(feature = "parquet", panic = "unwind")))]
 fn parquet_pieces(_: Stream<'_>, _: &ReadOptions, _: &Spool) -> Result<(About, Vec<Piece>), Stop> {
-    let why = "Parquet is read only by the cachefit command, not by the deployed functions";
+    let why = "this build does not read Parquet: only the cachefit command does, when it is installed with its default features, and the deployed functions never do";
     Err(Stop::Unsettled(why.to_owned()))
 }
 

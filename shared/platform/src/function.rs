@@ -70,6 +70,7 @@ pub fn serve<F: Function + 'static>(set_up: impl FnOnce() -> Result<F>) -> ExitC
         );
         return ExitCode::FAILURE;
     }
+    #[cfg(feature = "aws")]
     lambda_runtime::tracing::init_default_subscriber();
     let function = Arc::new(set_up());
     let handler = service_fn(|event: LambdaEvent<Box<RawValue>>| {

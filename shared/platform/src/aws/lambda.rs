@@ -6,11 +6,11 @@ use aws_config::timeout::TimeoutConfig;
 use aws_sdk_lambda::Client;
 use aws_sdk_lambda::config::Builder;
 use cachefit_model::names::Named;
-use serde::Deserialize;
 
 use super::{block_on, failure};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result};
 use crate::invoke::{FunctionName, Invoker, MAX_PAYLOAD_BYTES};
+use crate::lambda_error::function_error;
 
 /// A little longer than a function can run.
 const READ_TIMEOUT: Duration = Duration::from_secs(910);
@@ -20,14 +20,6 @@ pub struct LambdaInvoker {
     client: Client,
     /// The deployed name of each function, in the order of [`FunctionName`].
     names: Vec<String>,
-}
-
-/// What Lambda sends for a failed invocation.
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct FunctionError {
-    error_type: String,
-    error_message: String,
 }
 
 impl LambdaInvoker {
@@ -41,23 +33,6 @@ impl LambdaInvoker {
         );
         Self { client, names: FunctionName::ALL.iter().copied().map(name_of).collect() }
     }
-}
-
-/// The error that Lambda reported in `body`.
-pub fn function_error(function: &str, body: &[u8]) -> Error {
-    let FunctionError { error_type, error_message } =
-        serde_json::from_slice(body).unwrap_or_default();
-    if let Some(kind) = ErrorKind::ALL.iter().find(|kind| kind.name() == error_type) {
-        return kind.error(error_message);
-    }
-    let kind = match &*error_type {
-        _ if error_type == "Sandbox.Timedout" || error_message.contains("Task timed out") => {
-            ErrorKind::TimedOut
-        }
-        "Runtime.ExitError" => ErrorKind::Unavailable,
-        _ => ErrorKind::InvokeFailed,
-    };
-    kind.error(format!("{function} failed with {error_type}: {error_message}"))
 }
 
 impl Invoker for LambdaInvoker {

@@ -4,7 +4,7 @@ mod efs;
 mod lambda;
 mod s3;
 
-use std::sync::{LazyLock, OnceLock};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use aws_config::meta::region::RegionProviderChain;
@@ -14,23 +14,16 @@ use aws_config::{BehaviorVersion, SdkConfig};
 use aws_sdk_s3::config::http::HttpResponse;
 use aws_sdk_s3::error::{ProvideErrorMetadata, SdkError};
 pub use efs::Efs;
-pub use lambda::{LambdaInvoker, function_error};
+pub use lambda::LambdaInvoker;
 pub use s3::S3Store;
 
 use crate::error::{Error, ErrorKind};
+pub use crate::lambda_error::function_error;
+use crate::runtime::block_on;
 
 /// Pinned, so that a new SDK does not change defaults unnoticed.
 fn behavior() -> BehaviorVersion {
     BehaviorVersion::v2026_12_14()
-}
-
-fn block_on<T>(future: impl Future<Output = T>) -> T {
-    static RUNTIME: LazyLock<tokio::runtime::Runtime> = LazyLock::new(|| {
-        let runtime =
-            tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
-        runtime.expect("the system can start two threads")
-    });
-    RUNTIME.block_on(future)
 }
 
 /// The usual credentials and region. Retries are left to [`crate::Backoff`], so they happen once.
