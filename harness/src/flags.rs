@@ -66,7 +66,7 @@ pub(crate) fn warning(
         // It is refused instead.
         ("search", "write_back") => true,
         ("backtest", "rule") => {
-            let mut strategies = crate::backtest::strategies(settings).iter();
+            let mut strategies = settings.strategies_to_run().iter();
             strategies.any(|strategy| strategy.to_string() == settings.rule.to_string())
         }
         ("search", "block_size") => !settings.is_set("block_sizes"),

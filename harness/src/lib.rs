@@ -1,16 +1,12 @@
 //! The `cachefit` command. Its flags and its JSON are the interface; the few items that are
 //! public here exist for the end-to-end tests.
 
-mod backtest;
 mod cli;
 mod commands;
 pub mod emulator;
 mod flags;
-mod generate;
 mod interrupt;
 mod runtime;
-mod search;
-mod tape;
 mod terminal;
 
 use std::process::ExitCode;

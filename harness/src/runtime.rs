@@ -7,15 +7,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use anyhow::{Context, Result, ensure};
 use cachefit_coordinator::{Coordinator, Log};
 use cachefit_logs::printable;
-use cachefit_minicache::Minicache;
 use cachefit_model::names::Named;
 use cachefit_model::units::counted;
-use cachefit_optimizer::Optimizer;
-use cachefit_platform::Backoff;
 use cachefit_platform::function::{Function, from_json, to_json};
-use cachefit_platform::invoke::{FunctionName, InProcess, Invoker};
+use cachefit_platform::invoke::{FunctionName, Invoker};
 use cachefit_platform::settings::{CONFIG_VARIABLE, Settings};
-use cachefit_platform::store::{self, DirectoryStore, Managed, MemoryStore, Store};
+use cachefit_platform::store::{self, DirectoryStore, MemoryStore, Store};
+use cachefit_studies::Study;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tempfile::TempDir;
@@ -26,7 +24,7 @@ use crate::{interrupt, terminal};
 
 /// The functions, ready to be called.
 pub(crate) struct Bundle {
-    /// On the emulator, this one serves only the backtest, and invokes the emulated others.
+    /// On the emulator, this one serves only the studies, which invoke no function.
     pub coordinator: Coordinator,
     pub emulator: Option<Arc<Emulator>>,
     _scratch: Option<TempDir>,
@@ -52,25 +50,11 @@ impl Bundle {
             Some(folder) => Arc::new(DirectoryStore::new(folder)),
             None => Arc::new(MemoryStore::default()),
         };
-        let store = || Managed::new(files.clone(), Backoff::default());
         let emulator = folder
             .filter(|_| emulated)
             .map(|folder| emulate(&settings, folder, common.artifacts.as_deref(), logs))
             .transpose()?;
-        let invoker: Arc<dyn Invoker> = match &emulator {
-            Some(emulator) => emulator.clone(),
-            None => Arc::new(InProcess(vec![
-                (FunctionName::Minicache, Arc::new(Minicache { work: store(), state: store() })),
-                (FunctionName::Optimizer, Arc::new(Optimizer)),
-            ])),
-        };
-        let coordinator = Coordinator {
-            settings,
-            work: store(),
-            invoker,
-            schedule: None,
-            progress: Arc::default(),
-        };
+        let coordinator = cachefit_studies::in_process(settings, &files);
         Ok(Self { coordinator, emulator, _scratch: scratch })
     }
 
@@ -107,8 +91,9 @@ impl Bundle {
     }
 
     /// Reads `logs` in this process.
-    pub fn read(&self, logs: &[String]) -> Result<Log> {
-        Ok(self.watching(|| Log::read(&self.coordinator, logs))?)
+    pub fn study(self, logs: &[String]) -> Result<Study> {
+        let log = self.watching(|| Log::read(&self.coordinator, logs))?;
+        Ok(Study::of(self.coordinator, log))
     }
 }
 

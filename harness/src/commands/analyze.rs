@@ -1,7 +1,7 @@
 //! `analyze`, `demo` and `status`: the commands that show a recommendation.
 
 use anyhow::{Context, Result, ensure};
-use cachefit_model::units::{bytes, counted, duration, usd};
+use cachefit_model::units::{MIB, bytes, counted, duration, usd};
 use cachefit_platform::output::{Advice, Answer, Recommendation};
 use cachefit_platform::payloads::coordinator::{Action, Order, Request, RolledBack};
 use cachefit_platform::store::{self, Store};
@@ -9,13 +9,13 @@ use cachefit_report::{
     Table, answer_page, block_size_table, cache_heading, cache_label, confidence, configured_note,
     dram_note, dram_size, month_table, net_note, osc_reason, range_note,
 };
+use cachefit_studies::generate::{Recipe, Workload};
 
-use super::{capture_streams, check_target, present, print_json, shown, with_basis};
+use super::{capture_streams, check_target, generate, present, print_json, shown, with_basis};
 use crate::cli::{Common, Output, RuntimeName, State};
-use crate::generate::Plan;
+use crate::interrupt;
 use crate::runtime::Bundle;
 use crate::terminal::{self, Text, bar};
-use crate::{interrupt, search};
 
 /// Sizes in the terminal's cost curve.
 const CURVE_ROWS: usize = 7;
@@ -53,7 +53,7 @@ pub(super) fn run(mut logs: Vec<String>, flags: &State, common: &Common) -> Resu
             "The configuration in the settings is priced only on a whole log, without --state.";
         answer.recommendation.basics.warnings.push(why.to_owned());
     } else if is_configured {
-        answer.configured = search::configured(settings, &bundle.read(&order.request.logs)?)?;
+        answer.configured = bundle.study(&order.request.logs)?.configured()?;
     }
     show(&answer, &common.output)
 }
@@ -65,7 +65,9 @@ pub(super) fn demo(mut common: Common) -> Result<()> {
         (Bundle::start(&common, RuntimeName::Lambda, None, &[])?, interrupt::temporary_folder()?);
     common.warn_of_idle_flags("demo", &bundle.coordinator.settings, false);
     let log = folder.path().join("demo.csv");
-    Plan::demo(log.clone()).write()?;
+    let mut recipe = Recipe::new(Workload::Diurnal, 200_000);
+    (recipe.objects, recipe.object_bytes, recipe.days) = (Some(16_000), Some(12 * MIB), 5.0);
+    generate::write_file(&recipe, &log)?;
     terminal::note(
         "Generated five days of a made-up analytics job that reads a data lake in another cloud.",
     );

@@ -1,7 +1,5 @@
 //! `backtest`.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 use anyhow::Result;
 use cachefit_model::osc::Control;
 use cachefit_model::units::{bytes, count, duration, three_figures, usd};
@@ -10,12 +8,11 @@ use cachefit_platform::settings::Strategy;
 use cachefit_report::{
     Axis, Bars, Chart, Page, Point, Series, Stroke, Table, Unit, configured_note, timeline_chart,
 };
+use cachefit_studies::{Backtest, Outcome, Study};
 
-use super::{check_target, hedged, present, with_basis};
-use crate::backtest::{self, Backtest, Outcome};
-use crate::cli::{Common, RuntimeName};
-use crate::runtime::Bundle;
-use crate::terminal::{self, Text};
+use super::{check_target, hedged, present, study, with_basis};
+use crate::cli::Common;
+use crate::terminal::Text;
 
 /// The strategies whose cost is drawn over time; more lines could not be told apart.
 const DRAWN: [Strategy; 5] =
@@ -23,14 +20,7 @@ const DRAWN: [Strategy; 5] =
 
 pub(super) fn run(logs: &[String], common: &Common) -> Result<()> {
     check_target(common.output.report.as_deref(), logs)?;
-    let bundle = Bundle::start(common, RuntimeName::InProcess, None, logs)?;
-    common.warn_of_idle_flags("backtest", &bundle.coordinator.settings, false);
-    let (total, done) =
-        (backtest::strategies(&bundle.coordinator.settings).len() as u64, AtomicU64::new(0));
-    let log = bundle.read(logs)?;
-    let status = || ("Replaying strategies".to_owned(), done.load(Relaxed), total);
-    let result =
-        terminal::with_progress(status, || backtest::run(&bundle.coordinator, &log, &done))?;
+    let (_, result) = study(("backtest", "Replaying strategies"), logs, common, Study::backtest)?;
     let json = WithInput { result: &result, input: result.input.clone() };
     present(&common.output, &json, &result.basics, || page(&result), || text(&result).print())
 }

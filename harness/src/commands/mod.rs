@@ -4,6 +4,7 @@ mod analyze;
 mod backtest;
 mod config;
 mod curves;
+mod generate;
 mod search;
 
 use std::fs::File;
@@ -17,11 +18,13 @@ use cachefit_platform::function::serve;
 use cachefit_platform::invoke::FunctionName;
 use cachefit_platform::output::{Answer, Basics, FurtherInput};
 use cachefit_report::{Page, further_input_table, guess_note};
+use cachefit_studies::Study;
 use serde::Serialize;
 use tempfile::TempDir;
 
-use crate::cli::{self, Command, Output};
+use crate::cli::{self, Command, Common, Output, RuntimeName};
 use crate::interrupt;
+use crate::runtime::Bundle;
 use crate::terminal::{self, Text};
 
 pub(crate) fn run(command: Command) -> Result<()> {
@@ -37,7 +40,7 @@ pub(crate) fn run(command: Command) -> Result<()> {
         Command::Search { logs, write_config, common } => {
             search::run(&logs.logs, write_config.as_deref(), &common)
         }
-        Command::Generate(plan) => plan.write(),
+        Command::Generate(flags) => generate::run(&flags),
         Command::Config => Ok(terminal::print(config::file().as_bytes())?),
         Command::Schema => print_json(&schemars::schema_for!(Answer)),
         Command::Completions { shell } => {
@@ -56,6 +59,29 @@ pub(crate) fn run(command: Command) -> Result<()> {
             (ended == ExitCode::SUCCESS).then_some(()).with_context(|| format!("{name} stopped"))
         }
     }
+}
+
+/// Reads `logs` for `command`, and runs `work` on them while showing `activity`.
+fn study<T>(
+    (command, activity): (&str, &str),
+    logs: &[String],
+    common: &Common,
+    work: impl FnOnce(&Study) -> cachefit_studies::Result<T>,
+) -> Result<(Study, T)> {
+    let bundle = Bundle::start(common, RuntimeName::InProcess, None, logs)?;
+    common.warn_of_idle_flags(command, &bundle.coordinator.settings, false);
+    if bundle.emulator.is_some() {
+        terminal::warn(&format!(
+            "The {command} invokes no function, so it runs in this process whatever --runtime says."
+        ));
+    }
+    let study = bundle.study(logs)?;
+    let status = || {
+        let (done, all) = study.progress();
+        (activity.to_owned(), done, all)
+    };
+    let result = terminal::with_progress(status, || work(&study))?;
+    Ok((study, result))
 }
 
 fn print_json(value: &impl Serialize) -> Result<()> {

@@ -1,18 +1,16 @@
 //! `search`.
 
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use anyhow::{Context, Result};
 use cachefit_model::blocks::BlockSize;
 use cachefit_model::units::{count, percent, three_figures, usd};
 use cachefit_platform::output::WithInput;
 use cachefit_report::{Axis, Chart, Page, Point, Series, Stroke, Table, Unit};
+use cachefit_studies::{Evaluation, Search, Study};
 
-use super::{check_target, hedged, present, shown, with_basis, write_file};
-use crate::cli::{Common, RuntimeName};
-use crate::runtime::Bundle;
-use crate::search::{self, Evaluation, Search};
+use super::{check_target, hedged, present, shown, study, with_basis, write_file};
+use crate::cli::Common;
 use crate::terminal::{self, Text};
 
 /// The most frontier points in the text, and the most other points in a chart.
@@ -21,24 +19,14 @@ const CHART_POINTS: usize = 300;
 
 pub(super) fn run(logs: &[String], write_config: Option<&Path>, common: &Common) -> Result<()> {
     check_target(common.output.report.as_deref(), logs).and(check_target(write_config, logs))?;
-    let bundle = Bundle::start(common, RuntimeName::InProcess, None, logs)?;
-    common.warn_of_idle_flags("search", &bundle.coordinator.settings, false);
-    if bundle.emulator.is_some() {
-        terminal::warn(
-            "The search invokes no function, so it runs in this process whatever --runtime says.",
-        );
-    }
-    let (settings, log, progress) =
-        (&bundle.coordinator.settings, bundle.read(logs)?, <[AtomicU64; 2]>::default());
-    let status = || ("Searching".to_owned(), progress[0].load(Relaxed), progress[1].load(Relaxed));
-    let result = terminal::with_progress(status, || search::run(settings, &log, &progress))?;
+    let (study, result) = study(("search", "Searching"), logs, common, Study::search)?;
     let json = WithInput { result: &result, input: result.input.clone() };
     present(&common.output, &json, &result.basics, || page(&result), || text(&result).print())?;
     if let Some(path) = write_config {
         let best = result.best.with_context(|| {
             format!("no configuration meets the limits, so {} was not written", shown(path))
         })?;
-        let mut given = settings.given().clone();
+        let mut given = study.settings().given().clone();
         best.config
             .settings()
             .into_iter()

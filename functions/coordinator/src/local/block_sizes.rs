@@ -19,8 +19,7 @@ impl Coordinator {
             self.answer(&self.settings, log, &mut drop)?;
         let Some(over_fetch) = over_fetch else { return Ok(answer) };
         let in_use = self.settings.block_size.0.unwrap_or(u64::MAX);
-        let mut longest = 0;
-        log.for_each(|request| longest = request.length.max(longest))?;
+        let longest = log.longest_request_bytes()?;
         let can_try = |&size: &u64| size < in_use && BlockSize(Some(size)).can_replay(longest);
 
         let mut tried = vec![answer.at_its_block_size()];

@@ -16,6 +16,9 @@ use crate::Coordinator;
 use crate::capacity::Capacity;
 use crate::replay::{Cuts, Stages, Stream};
 
+/// In one batch of [`Log::slice`], since each mini-cache keeps counts for every span.
+const MOST_SPANS: usize = 2048;
+
 /// A whole log.
 pub struct Log {
     pub(crate) runs: Vec<Run>,
@@ -87,6 +90,13 @@ impl Log {
         })
     }
 
+    /// The most that one request reads or writes.
+    #[doc(hidden)]
+    pub fn longest_request_bytes(&self) -> Result<u64> {
+        let mut longest = 0;
+        self.for_each(|request| longest = request.length.max(longest)).map(|()| longest)
+    }
+
     /// Gives `consume` the batches that an analysis with `shape` would see.
     pub fn slice(
         &self,
@@ -101,7 +111,7 @@ impl Log {
         self.stream().slice(
             Stages { placer: &mut placer, slicer: &mut slicer, placed: &mut Vec::new() },
             &mut account,
-            Cuts::short(&|_| false, &AtomicU64::default()),
+            Cuts::short(&|slice| slice.spans.len() >= MOST_SPANS, &AtomicU64::default()),
             |batch, _| consume(batch),
         )?;
         Ok((Input { replayed: slicer.replayed(), account }, slicer.sample()))

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use cachefit_logs::{Filters, ReadOptions, Selection};
+use cachefit_model::names::Named;
 use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::prices::{OriginPrices, Prices};
 use cachefit_model::rules::{Rule, Terms};
@@ -11,7 +12,7 @@ use cachefit_model::slicer::Shape;
 use cachefit_model::units::DAY_SECONDS;
 
 use super::values::{OriginSetting, PriceList, Texts};
-use super::{SETTINGS, Section, Settings, latency};
+use super::{SETTINGS, Section, Settings, Strategy, latency};
 use crate::error::Result;
 
 impl Settings {
@@ -69,6 +70,12 @@ impl Settings {
             policies: self.policy.clone(),
             latency_target_ms: self.latency_target_ms,
         }
+    }
+
+    /// The strategies that a backtest runs.
+    #[doc(hidden)]
+    pub fn strategies_to_run(&self) -> &[Strategy] {
+        if self.strategies.is_empty() { Strategy::ALL } else { &self.strategies }
     }
 
     /// The policies that an analysis simulates: LRU first, to compare the others with.

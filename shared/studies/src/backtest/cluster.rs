@@ -103,24 +103,16 @@ impl<'a> Cluster<'a> {
 
 #[cfg(test)]
 mod tests {
-    use cachefit_model::sampling::Rate;
-    use cachefit_model::slice::{Kind, Span};
+    use cachefit_model::slice::Kind;
 
     use super::*;
+    use crate::testing::part_of;
 
     #[test]
     fn a_new_node_is_paid_for_at_once_and_serves_primed_after_its_start_up() {
         let settings = Settings::from_toml("dram_startup = '5m'").unwrap();
         let origins = settings.origins().unwrap();
-        let span = Span {
-            window: 0,
-            rate: Rate::EXACT,
-            len: 0,
-            forgotten: 0,
-            largest_item_bytes: 1,
-            requested_share: 1.0,
-        };
-        let part = Part { span: &span, forgotten: &[], accesses: &[], first: 0, start_ms: 0 };
+        let part = part_of(&[]);
         let read = |id, ms| Access::new(Kind::Read, id, 1, ms);
         let mut cluster = Cluster::new(&settings, &origins, 0);
         cluster.grow(3);

@@ -1,7 +1,7 @@
 //! Multi-objective Bayesian optimisation over a finite space, after Theodon: model the logarithm
 //! of each objective, and simulate next whatever promises the most hypervolume.
 
-use anyhow::{Context, Result};
+use cachefit_platform::{ErrorKind, Result};
 use rayon::prelude::*;
 
 use super::gaussian::{Model, Scales};
@@ -92,8 +92,9 @@ pub(super) fn optimise<T: Send>(
                 observed[recent..].iter().map(|point| libm::log(point[axis] + shift)).collect();
             scales.improve(&known, &values, &owners);
             models.push((
-                Model::fit(&known, &values, &owners, scales)
-                    .context("the search's model cannot be fitted")?,
+                Model::fit(&known, &values, &owners, scales).ok_or_else(|| {
+                    ErrorKind::BadSetting.error("the search's model cannot be fitted")
+                })?,
                 shift,
             ));
         }

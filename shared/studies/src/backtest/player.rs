@@ -1,9 +1,9 @@
 //! Plays a tape against a strategy, window by window, and adds up its bill.
 
-use anyhow::Result;
 use cachefit_model::prices::Bill;
 use cachefit_model::slice::{Part, Slice};
 use cachefit_model::totals::Traffic;
+use cachefit_platform::Result;
 use serde::Serialize;
 
 use super::Stage;
@@ -27,9 +27,11 @@ pub(super) trait Player {
 
 /// The cost up to some time.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Checkpoint {
+#[non_exhaustive]
+pub struct CostSoFar {
     /// Seconds since the Unix epoch.
     pub time: u64,
+    /// Egress, storage and requests.
     pub total_usd: f64,
 }
 
@@ -41,7 +43,7 @@ struct Clock<'a, P> {
     stride: u64,
     traffic: Traffic,
     bill: Bill,
-    over_time: Vec<Checkpoint>,
+    over_time: Vec<CostSoFar>,
 }
 
 impl<P: Player> Clock<'_, P> {
@@ -49,7 +51,7 @@ impl<P: Player> Clock<'_, P> {
         self.bill = self.bill + self.player.end_window(end_ms, &self.traffic);
         self.traffic = Traffic::none(self.traffic.gets.len());
         if note {
-            self.over_time.push(Checkpoint { time: end_ms / 1000, total_usd: self.bill.total_usd });
+            self.over_time.push(CostSoFar { time: end_ms / 1000, total_usd: self.bill.total_usd });
         }
     }
 
@@ -66,7 +68,7 @@ impl<P: Player> Clock<'_, P> {
 }
 
 /// The bill from the first request to the last, and how it grew.
-pub(super) fn play(stage: &Stage<'_>, player: &mut impl Player) -> Result<(Bill, Vec<Checkpoint>)> {
+pub(super) fn play(stage: &Stage<'_>, player: &mut impl Player) -> Result<(Bill, Vec<CostSoFar>)> {
     let (window_ms, (first_ms, last_ms)) = (stage.settings.window.0 * 1000, stage.tape.period_ms());
     let (first, traffic) = (first_ms / window_ms, Traffic::none(stage.prices.origins.len()));
     let stride = (last_ms / window_ms - first + 1).div_ceil(CHECKPOINTS);

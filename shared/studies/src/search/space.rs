@@ -2,33 +2,42 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Result, ensure};
 use cachefit_model::grid;
 use cachefit_model::policy::PolicyName;
 use cachefit_model::units::{MIB, bytes, count};
 use cachefit_platform::settings::{Routing, Settings};
+use cachefit_platform::{ErrorKind, Result};
 use serde::Serialize;
 
 const MAX_CONFIGURATIONS: usize = 1_000_000;
 
 /// One way to build the cache. What does not apply is `None`, so no two are the same cache.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub(crate) struct Config {
+#[non_exhaustive]
+pub struct Config {
     /// `None` is whole objects, or no cache at all.
     pub block_size_bytes: Option<u64>,
+    /// The object-storage cache; 0 is none.
     pub osc_size_bytes: u64,
+    /// Its policy.
     pub osc_policy: Option<PolicyName>,
+    /// The SSD tier; 0 is none.
     pub ssd_size_bytes: u64,
+    /// Its policy.
     pub ssd_policy: Option<PolicyName>,
+    /// The DRAM cluster; 0 is none.
     pub dram_nodes: u64,
+    /// Its policy.
     pub dram_policy: Option<PolicyName>,
+    /// How reads are spread over several nodes.
     pub routing: Option<Routing>,
+    /// The hits that an item needs to enter SSD or DRAM.
     pub promotion_hits: Option<u64>,
 }
 
 impl Config {
     /// The one that `settings` name, as [`Config::settings`] writes it. Of a list, the first counts.
-    pub fn named_by(settings: &Settings) -> Option<Self> {
+    pub(crate) fn named_by(settings: &Settings) -> Option<Self> {
         let [osc_size] = settings.osc_sizes[..] else { return None };
         let policy_in = |list: &[PolicyName], otherwise: Option<&PolicyName>| match list {
             [only] => Some(*only),
@@ -48,6 +57,7 @@ impl Config {
         Some(config.simplified())
     }
 
+    /// Whether it has any tier.
     pub fn is_cache(&self) -> bool {
         self.osc_size_bytes > 0 || self.ssd_size_bytes > 0 || self.dram_nodes > 0
     }
@@ -66,6 +76,7 @@ impl Config {
         }
     }
 
+    /// It in a phrase.
     pub fn describe(&self) -> String {
         if !self.is_cache() {
             return "no cache".to_owned();
@@ -167,12 +178,15 @@ fn vary<T: Copy>(
     values: &[T],
     set: impl Fn(&mut Config, T),
 ) -> Result<()> {
-    ensure!(!values.is_empty(), "one of the lists to search is empty; give it at least one value");
-    ensure!(
-        configs.len() * values.len() <= MAX_CONFIGURATIONS,
-        "the lists make more than {} configurations; shorten them",
-        count(MAX_CONFIGURATIONS as u64)
-    );
+    if values.is_empty() {
+        let why = "one of the lists to search is empty; give it at least one value";
+        return Err(ErrorKind::BadSetting.error(why));
+    } else if configs.len() * values.len() > MAX_CONFIGURATIONS {
+        return Err(ErrorKind::BadSetting.error(format!(
+            "the lists make more than {} configurations; shorten them",
+            count(MAX_CONFIGURATIONS as u64)
+        )));
+    }
     let with = |mut config: Config, value: T| {
         set(&mut config, value);
         config

@@ -6,7 +6,6 @@
 use std::f64::consts::TAU;
 
 use cachefit_model::units::{DAY_SECONDS, HOUR_SECONDS, MIB};
-use clap::ValueEnum;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
@@ -16,8 +15,11 @@ const HOUR: f64 = HOUR_SECONDS as f64;
 /// Keeps the objects of different parts of a workload apart.
 const SECOND_SET: u64 = 1 << 41;
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(super) enum Workload {
+/// The shape of the traffic.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Workload {
     /// A fixed set with skewed popularity
     Zipf,
     /// New objects, read for a few hours and never again

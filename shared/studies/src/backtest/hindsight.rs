@@ -3,9 +3,9 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Result;
 use cachefit_model::grid;
 use cachefit_model::osc::Control;
+use cachefit_platform::Result;
 use rayon::prelude::*;
 
 use super::Stage;

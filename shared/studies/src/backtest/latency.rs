@@ -15,10 +15,15 @@ const LOOK_AHEAD: usize = 8;
 
 /// Per block read, in milliseconds.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
-pub(crate) struct Latency {
+#[non_exhaustive]
+pub struct Latency {
+    /// The mean.
     pub mean: f64,
+    /// The median.
     pub p50: f64,
+    /// The 90th percentile.
     pub p90: f64,
+    /// The 99th percentile.
     pub p99: f64,
 }
 
@@ -88,10 +93,10 @@ impl<'a> Meter<'a> {
 #[cfg(test)]
 mod tests {
     use cachefit_model::latency::Measurement;
-    use cachefit_model::sampling::Rate;
-    use cachefit_model::slice::{Access, Span};
+    use cachefit_model::slice::Access;
 
     use super::*;
+    use crate::testing::part_of;
 
     #[test]
     fn a_gamma_whose_deviation_is_its_mean_has_the_percentiles_of_an_exponential() {
@@ -99,22 +104,8 @@ mod tests {
             origin: vec![Measurement { bytes: 1, mean_ms: 100.0, stddev_ms: 100.0 }],
             ..Profile::default()
         }];
-        let span = Span {
-            window: 0,
-            rate: Rate::EXACT,
-            len: 0,
-            forgotten: 0,
-            largest_item_bytes: 1,
-            requested_share: 1.0,
-        };
-        let mut meter = Meter::new(&profiles, 1);
-        let part = Part {
-            span: &span,
-            forgotten: &[],
-            accesses: &[Access::new(Kind::Read, 0, 1, 0)],
-            first: 0,
-            start_ms: 0,
-        };
+        let (mut meter, reads) = (Meter::new(&profiles, 1), [Access::new(Kind::Read, 0, 1, 0)]);
+        let part = part_of(&reads);
         meter.fetches.grow(1);
         (0..200_000).for_each(|_| meter.note(&part, 0, Tier::Origin, false));
         let Latency { mean, p50, p90, p99 } = meter.latency();

@@ -1,6 +1,5 @@
 //! Replays a tape through one configuration: DRAM over SSD over object storage.
 
-use anyhow::Result;
 use cachefit_coordinator::MonthlyBill;
 use cachefit_model::cache::{Cache, Outcome};
 use cachefit_model::latency::{Fetches, Tier};
@@ -9,6 +8,7 @@ use cachefit_model::prices::{Bill, Prices};
 use cachefit_model::slice::{Access, Kind, Part};
 use cachefit_model::totals::Flow;
 use cachefit_model::units::{GIB, MONTH_SECONDS};
+use cachefit_platform::Result;
 use cachefit_platform::settings::{Routing, Settings};
 use serde::Serialize;
 
@@ -22,18 +22,22 @@ const SSD_BYTES_PER_US: u64 = 500;
 
 /// How one configuration did.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Evaluation {
+#[non_exhaustive]
+pub struct Evaluation {
+    /// What it costs a month, without a server.
     pub monthly_usd: f64,
+    /// Per block read.
     pub mean_latency_ms: f64,
     /// Bytes fetched from the origin over bytes requested. Whole blocks can make it exceed 1.
     pub byte_miss_ratio: f64,
+    /// The configuration.
     pub config: Config,
     /// The monthly cost by part; storage includes SSD and DRAM.
     pub monthly: Bill,
 }
 
 impl Evaluation {
-    pub fn objectives(&self) -> [f64; 3] {
+    pub(crate) fn objectives(&self) -> [f64; 3] {
         [self.monthly_usd, self.mean_latency_ms, self.byte_miss_ratio]
     }
 }
@@ -80,8 +84,9 @@ struct Simulation<'a> {
     misses: Vec<Flow>,
     osc_reads: f64,
     osc_writes: Flow,
-    /// The weighted reads and their latency.
-    latency: (f64, f64),
+    /// Both are weighted by the sampling rate.
+    all_reads: f64,
+    total_latency_us: f64,
 }
 
 impl Simulation<'_> {
@@ -134,7 +139,8 @@ impl Simulation<'_> {
                 own_us,
                 fills,
             );
-            self.latency = (self.latency.0 + weight, self.latency.1 + latency_us as f64 * weight);
+            self.all_reads += weight;
+            self.total_latency_us += latency_us as f64 * weight;
         }
     }
 }
@@ -172,7 +178,8 @@ impl Bench<'_> {
             misses: vec![Flow::default(); prices.origins.len()],
             osc_reads: 0.0,
             osc_writes: Flow::default(),
-            latency: (0.0, 0.0),
+            all_reads: 0.0,
+            total_latency_us: 0.0,
         };
         tape.play(|batch| {
             simulation
@@ -198,7 +205,7 @@ impl Bench<'_> {
         let fetched: Flow = simulation.misses.into_iter().sum();
         Ok(Evaluation {
             monthly_usd: monthly.total_usd,
-            mean_latency_ms: simulation.latency.1 / simulation.latency.0.max(1.0) / 1000.0,
+            mean_latency_ms: simulation.total_latency_us / simulation.all_reads.max(1.0) / 1000.0,
             byte_miss_ratio: fetched.bytes / tape.input.replayed.bytes_requested.max(1) as f64,
             config,
             monthly,

@@ -1,5 +1,7 @@
 //! The command line. Settings get their flags from the one table that defines them.
 
+mod generate;
+
 use std::path::PathBuf;
 
 use anyhow::Context;
@@ -11,8 +13,8 @@ use clap::{
     Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum,
 };
 
-use crate::generate::Plan;
 use crate::{flags, terminal};
+pub(crate) use generate::Generate;
 
 /// Says how large a cache in front of remote object storage should be, and what it would save.
 #[derive(Parser)]
@@ -111,7 +113,7 @@ Examples:
     #[command(
         after_help = "Example:\n  cachefit generate --workload short-lived --days 30 --output log.csv.gz"
     )]
-    Generate(Plan),
+    Generate(Generate),
     /// Print a settings file with every default
     Config,
     /// Print the JSON Schema of a recommendation

@@ -14,7 +14,6 @@ mod player;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use anyhow::Result;
 use cachefit_coordinator::{Coordinator, Log, MonthlyBill};
 use cachefit_model::advisor::Step;
 use cachefit_model::forecast::ForecastError;
@@ -24,6 +23,7 @@ use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::prices::{Bill, Prices};
 use cachefit_model::rules::Rule;
 use cachefit_model::units::{GIB, MONTH_SECONDS};
+use cachefit_platform::Result;
 use cachefit_platform::output::{Basics, Configured, FurtherInput, Recommendation};
 use cachefit_platform::settings::{Settings, Strategy};
 use rayon::prelude::*;
@@ -33,18 +33,24 @@ use crate::tape::Tape;
 use baselines::{DramOnly, Oracle, Replica};
 use cluster::Cluster;
 use follower::Follower;
-use latency::{Latency, Meter};
-use player::{Checkpoint, play};
+pub use latency::Latency;
+use latency::Meter;
+pub use player::CostSoFar;
+use player::play;
 
-/// What `backtest` prints.
+/// What each strategy would have cost on a log.
 #[derive(Serialize)]
-pub(crate) struct Backtest {
+#[non_exhaustive]
+pub struct Backtest {
+    /// What was read and assumed, and the warnings.
     #[serde(flatten)]
     pub basics: Basics,
     /// From the first request to the last.
     pub seconds: f64,
+    /// More about the input: its gaps and columns.
     #[serde(skip)]
     pub input: FurtherInput,
+    /// A month without a cache.
     pub monthly: Monthly,
     /// Not in any total: the server that runs a cache, over the same time.
     pub server_usd: f64,
@@ -52,31 +58,40 @@ pub(crate) struct Backtest {
     pub followed: Strategy,
     /// The policy of `strategies`: of several, the one that `analyze` advises.
     pub policy: PolicyName,
+    /// How each strategy did.
     pub strategies: BTreeMap<Strategy, Outcome>,
     /// How `followed` does under each further policy.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub other_policies: BTreeMap<PolicyName, Outcome>,
+    /// The configuration that the settings name, if they do.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub configured: Option<Configured>,
+    /// How far off the forecasts of the miss ratio were.
     pub forecast_errors: Vec<ForecastError>,
+    /// The prices.
     pub prices: Prices,
 }
 
 /// A month of the log's traffic, as in every other command.
 #[derive(Serialize)]
-pub(crate) struct Monthly {
+#[non_exhaustive]
+pub struct Monthly {
+    /// What reading directly costs.
     pub no_cache: Bill,
 }
 
 /// How one strategy did.
 #[derive(Default, Serialize)]
-pub(crate) struct Outcome {
+#[non_exhaustive]
+pub struct Outcome {
+    /// Egress, storage and requests, from the first record to the last.
     #[serde(flatten)]
     pub bill: Bill,
     /// Not in the total: the nodes that the rule ran for a latency target.
     pub dram_usd: f64,
     /// Not in the total: running cachefit, by a rule of thumb.
     pub analysis_usd: f64,
+    /// What clients would have waited.
     pub latency_ms: Latency,
     /// Garbage per live byte.
     pub garbage_share: f64,
@@ -85,7 +100,8 @@ pub(crate) struct Outcome {
     /// Under `adaptive-ttl`: the DRAM nodes that its virtual cache would fill at the end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub virtual_cache_nodes: Option<u64>,
-    pub cost_over_time: Vec<Checkpoint>,
+    /// The total at about 60 times.
+    pub cost_over_time: Vec<CostSoFar>,
     /// A rule's decisions, thinned.
     pub timeline: Vec<Step>,
     #[serde(skip)]
@@ -102,11 +118,6 @@ struct Stage<'a> {
     tape: &'a Tape,
 }
 
-/// The strategies that `settings` asks for.
-pub(crate) fn strategies(settings: &Settings) -> &[Strategy] {
-    if settings.strategies.is_empty() { Strategy::ALL } else { &settings.strategies }
-}
-
 /// The strategy of the rule in `settings` if that was run, and otherwise the cheapest.
 fn followed(settings: &Settings, outcomes: &BTreeMap<Strategy, Outcome>) -> Strategy {
     let of_rule = outcomes.keys().find(|strategy| strategy.name() == settings.rule.name());
@@ -114,9 +125,14 @@ fn followed(settings: &Settings, outcomes: &BTreeMap<Strategy, Outcome>) -> Stra
     of_rule.or(cheapest.map(|(strategy, _)| strategy)).copied().unwrap_or(Strategy::Auto)
 }
 
-/// Runs the strategies, and counts each in `done` as it ends.
-pub(crate) fn run(coordinator: &Coordinator, log: &Log, done: &AtomicU64) -> Result<Backtest> {
+/// Runs the strategies, and counts those done and those to do.
+pub(crate) fn run(
+    coordinator: &Coordinator,
+    log: &Log,
+    [done, all]: &[AtomicU64; 2],
+) -> Result<Backtest> {
     let settings = &coordinator.settings;
+    all.store(settings.strategies_to_run().len() as u64, Relaxed);
     let (tape, origins) = (Tape::record(log, settings.shape())?, settings.origins()?);
     let with_policy = |&policy: &PolicyName| {
         let mut own = settings.clone();
@@ -136,8 +152,12 @@ pub(crate) fn run(coordinator: &Coordinator, log: &Log, done: &AtomicU64) -> Res
     let outcome = |&strategy: &Strategy| {
         Ok((strategy, stage.outcome(strategy).inspect(|_| _ = done.fetch_add(1, Relaxed))?))
     };
-    let strategies: BTreeMap<_, _> =
-        strategies(settings).par_iter().with_max_len(1).map(outcome).collect::<Result<_>>()?;
+    let strategies: BTreeMap<_, _> = settings
+        .strategies_to_run()
+        .par_iter()
+        .with_max_len(1)
+        .map(outcome)
+        .collect::<Result<_>>()?;
     let followed = followed(settings, &strategies);
     let other_policies = by_policy[1..]
         .par_iter()

@@ -9,7 +9,6 @@ mod space;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use anyhow::{Context, Result, ensure};
 use cachefit_coordinator::Log;
 use cachefit_model::blocks::BlockSize;
 use cachefit_model::latency::Tier;
@@ -18,53 +17,61 @@ use cachefit_model::totals::Flow;
 use cachefit_model::units::{DAY_SECONDS, MICROS, MONTH_SECONDS};
 use cachefit_platform::output::{Basics, Configured, FurtherInput};
 use cachefit_platform::settings::Settings;
+use cachefit_platform::{ErrorKind, Result};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::tape::Tape;
 use bayes::Goal;
 use simulate::Bench;
-pub(crate) use simulate::Evaluation;
-use space::Config;
+pub use simulate::Evaluation;
+pub use space::Config;
 
 /// A search runs many simulations, so unless told otherwise it samples fewer items.
 const ITEM_BUDGET: u64 = 200_000;
 
-/// What `search` prints.
+/// The best trade-offs among many configurations.
 #[derive(Serialize)]
-pub(crate) struct Search {
+#[non_exhaustive]
+pub struct Search {
     /// Block counts and the sample are those of the largest block size.
     #[serde(flatten)]
     pub basics: Basics,
+    /// More about the input: its gaps and columns.
     #[serde(skip)]
     pub input: FurtherInput,
     /// Not in any cost: a month of the server that runs a cache.
     pub server_usd: f64,
+    /// How many there were to choose from.
     pub configurations: usize,
+    /// Whether all of them were simulated.
     pub exhaustive: bool,
+    /// The limit on cost.
     pub max_monthly_usd: Option<f64>,
+    /// The limit on mean latency.
     pub max_latency_ms: Option<f64>,
     /// The cheapest within the limits, or the fastest if only cost is limited.
     pub best: Option<Evaluation>,
+    /// How reading directly does.
     pub no_cache: Evaluation,
     /// By ascending cost.
     pub frontier: Vec<Evaluation>,
     /// The cheapest cache simulated at each block size.
     pub by_block_size: Vec<Evaluation>,
+    /// Every configuration that was simulated.
     pub simulated: Vec<Evaluation>,
 }
 
 /// Searches, and counts simulations done and to do in `progress`.
 pub(crate) fn run(settings: &Settings, log: &Log, progress: &[AtomicU64; 2]) -> Result<Search> {
-    ensure!(
-        !settings.write_back,
-        "the search simulates caches that write through; see what write-back saves with `cachefit analyze`"
-    );
+    if settings.write_back {
+        return Err(ErrorKind::BadSetting.error("the search simulates caches that write through; see what write-back saves with `cachefit analyze`"));
+    }
     let tapes = record(settings, log)?;
     let (_, coarsest) = tapes
         .iter()
         .max_by_key(|(block, _)| block.unwrap_or(u64::MAX))
-        .context("--block-sizes needs at least one size")?;
+        .ok_or_else(|| ErrorKind::BadSetting.error("--block-sizes needs at least one size"))?;
     let footprints = tapes.values().map(|tape| tape.sample.footprint_bytes);
     let blocks: Vec<_> = tapes.keys().copied().collect();
     let configs = space::all(
@@ -174,10 +181,12 @@ fn block_sizes(settings: &Settings) -> &[BlockSize] {
 
 /// A tape for each block size, but for those of which one request is too many, if any other is left.
 fn record(settings: &Settings, log: &Log) -> Result<BTreeMap<Option<u64>, Tape>> {
-    let (mut sizes, mut longest) = (block_sizes(settings).to_vec(), 0);
-    log.for_each(|request| longest = request.length.max(longest))?;
-    if sizes.iter().any(|size| size.can_replay(longest)) {
-        sizes.retain(|size| size.can_replay(longest));
+    let mut sizes = block_sizes(settings).to_vec();
+    if sizes.len() > 1 {
+        let longest_bytes = log.longest_request_bytes()?;
+        if sizes.iter().any(|size| size.can_replay(longest_bytes)) {
+            sizes.retain(|size| size.can_replay(longest_bytes));
+        }
     }
     sizes.par_iter().map(|&size| Ok((size.0, tape(settings, log, size)?))).collect()
 }
