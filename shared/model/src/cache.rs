@@ -3,8 +3,8 @@
 use crate::packed::Packed;
 use crate::policy::greedy_dual::{GreedyDual, Worth};
 use crate::policy::{
-    Item, Origins, Policy, PolicyName, Snapshot, Start, arc, clock, fifo, gds_lc, lru, s3fifo,
-    sieve,
+    Item, Origins, Policy, PolicyName, Shortcut, Snapshot, Start, arc, clock, fifo, gds_lc, lru,
+    s3fifo, sieve,
 };
 use crate::prefetch::DISTANCE;
 use crate::slice::{Access, Kind, Part};
@@ -42,6 +42,10 @@ pub trait Cache: Send {
 
     /// The contents, to be built again by [`PolicyName::build`].
     fn save(&self) -> Snapshot;
+
+    /// Hints that the item is used soon.
+    #[doc(hidden)]
+    fn prefetch(&self, _id: u32) {}
 
     /// Brings a mini-cache that stands for `size_bytes` to the sampling rate of `part`.
     fn begin(&mut self, part: &Part<'_>, size_bytes: u64) {
@@ -156,12 +160,24 @@ impl<P: Policy> Cache for Managed<P> {
 
     fn replay(&mut self, accesses: &[Access], outcomes: &mut Vec<Outcome>) {
         outcomes.clear();
-        outcomes.extend(accesses.iter().enumerate().map(|(index, &access)| {
-            if let Some(far) = accesses.get(index + DISTANCE) {
-                self.policy.prefetch(far.id);
-            }
-            self.access(access, true)
-        }));
+        while let rest @ [_, ..] = &accesses[outcomes.len()..] {
+            let note = |is_hit| outcomes.push(if is_hit { Outcome::Hit } else { Outcome::Miss });
+            let Shortcut { handled, usual } = match self.write_back {
+                true => Shortcut { handled: 0, usual: rest.len() },
+                false => self.policy.quick_reads(rest, self.capacity, note),
+            };
+            let rest = &rest[handled..];
+            outcomes.extend(rest.iter().take(usual).enumerate().map(|(index, &access)| {
+                if let Some(far) = rest.get(index + DISTANCE) {
+                    self.policy.prefetch(far.id);
+                }
+                self.access(access, true)
+            }));
+        }
+    }
+
+    fn prefetch(&self, id: u32) {
+        self.policy.prefetch(id);
     }
 
     fn save(&self) -> Snapshot {

@@ -32,6 +32,10 @@ pub mod slicer;
 mod stack;
 pub mod totals;
 pub mod units;
+mod uses;
+mod wide;
+
+pub use prefetch::prefetch_ahead;
 
 #[cfg(test)]
 mod tests;

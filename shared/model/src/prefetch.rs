@@ -1,7 +1,9 @@
 //! A hint to start loading memory that a later request will need.
 
+use crate::slice::Part;
+
 /// Requests to look ahead: far enough to cover a miss to main memory.
-pub(crate) const DISTANCE: usize = 16;
+pub(crate) const DISTANCE: usize = 32;
 
 /// Starts loading `items[index]`, if there is one.
 #[inline(always)]
@@ -15,4 +17,13 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
+}
+
+/// Starts loading what `by_id` has for an access that comes soon after the one at `index`.
+#[doc(hidden)]
+#[inline(always)]
+pub fn prefetch_ahead<T>(by_id: &[T], part: &Part<'_>, index: usize) {
+    if let Some(ahead) = part.accesses.get(index + DISTANCE) {
+        prefetch(by_id, ahead.id as usize);
+    }
 }

@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use crate::latency::Profile;
 use crate::packed::Packed;
 use crate::prices::OriginPrices;
+use crate::slice::Access;
 
 crate::named_enum! {
     /// An eviction policy.
@@ -106,6 +107,13 @@ impl<'a> Start<'a> {
     }
 }
 
+/// How far [`Policy::quick_reads`] got.
+pub(crate) struct Shortcut {
+    pub handled: usize,
+    /// The accesses after those that should go the usual way before it is asked again.
+    pub usual: usize,
+}
+
 /// Decides what a cache keeps.
 ///
 /// The caller guarantees that ids are below the limit last given to `grow`, that an id keeps its
@@ -134,6 +142,17 @@ pub(crate) trait Policy: Send {
 
     /// Fills an empty policy.
     fn restore(&mut self, start: Start<'_>);
+
+    /// A shortcut under write-through: handles the first of `accesses` as far as they are reads
+    /// that it has a quicker way for, and gives `is_hit` each one's result.
+    fn quick_reads(
+        &mut self,
+        accesses: &[Access],
+        _capacity: u64,
+        _is_hit: impl FnMut(bool),
+    ) -> Shortcut {
+        Shortcut { handled: 0, usual: accesses.len() }
+    }
 
     /// Hints that the item is used soon.
     fn prefetch(&self, _id: u32) {}

@@ -45,13 +45,7 @@ impl Sums {
         self.lines.resize(lines, Line::default());
     }
 
-    #[inline]
-    pub fn at(&self, position: usize) -> u64 {
-        let line = &self.lines[position / FAN].0;
-        line[position % FAN] - line.get(position % FAN + 1).unwrap_or(&0)
-    }
-
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, mut position: usize, bytes: u64) {
         let add = |line: &mut Line, entries: usize| {
             line.0 = std::array::from_fn(|lane| {
@@ -66,7 +60,7 @@ impl Sums {
     }
 
     /// The sum from `position` to the end.
-    #[inline]
+    #[inline(always)]
     pub fn from(&self, mut position: usize) -> u64 {
         let mut sum = self.lines[position / FAN].0[position % FAN];
         for start in &self.levels {
@@ -79,6 +73,5 @@ impl Sums {
     #[inline]
     pub fn prefetch(&self, position: usize) {
         prefetch(&self.lines, position / FAN);
-        prefetch(&self.lines, self.levels.first().unwrap_or(&0) + position / FAN / FAN);
     }
 }
