@@ -97,3 +97,30 @@ fn files_in_any_order_with_records_in_any_order_equal_the_sorted_log() {
         .for_each(|(index, rows)| folder.write(&format!("logs/{}/{index}", index % 3), csv(rows)));
     assert_eq!(advice_of(&folder.json("analyze logs")), advice_of(&folder.json("analyze log.csv")));
 }
+
+/// Standard input is always read to its end first, so it shows what the usual way gives.
+#[test]
+fn curves_are_the_same_whether_or_not_the_log_can_be_replayed_while_it_is_read() {
+    let folder = Folder::new();
+    folder.run("generate --workload downloads --requests 9000 --format s3 --output s3");
+    folder.run("generate --workload write-heavy --requests 70000 --output csv");
+    let (s3, csv) = (folder.read("s3"), folder.read("csv"));
+    let twice =
+        s3.lines().enumerate().flat_map(|(at, line)| [line].repeat(1 + usize::from(at % 50 == 0)));
+    let repeated: String = twice.map(|line| format!("{line}\n")).collect();
+    let (header, rows) = csv.split_once('\n').unwrap();
+    for (name, log) in [
+        ("repeated", repeated),
+        ("malformed", format!("{csv}what\n")),
+        ("late", format!("{csv}1767571200,GET,data/1,5,,\n")),
+        ("stray-first", format!("{header}\n5,GET,a,5,,\n{rows}")),
+        ("stray-last", format!("{csv}1769000000,GET,a,5,,\n")),
+    ] {
+        folder.write(name, log);
+        let mut piped = folder.command("curves - --json");
+        piped.stdin(std::fs::File::open(folder.path(name)).unwrap());
+        let usual =
+            crate::support::succeeded(piped.output().unwrap()).replace("standard input", name);
+        assert!(folder.run(&format!("curves {name} --json")) == usual, "{name}");
+    }
+}

@@ -1,23 +1,54 @@
 //! Curves over a whole log, without decay.
 
+use std::sync::atomic::AtomicU64;
+
+use cachefit_logs::{Account, Reading};
 use cachefit_model::calendar::Calendar;
 use cachefit_model::curves::{Curve, Grid, Sums};
 use cachefit_model::grid;
 use cachefit_model::placing::Placer;
 use cachefit_model::slicer::{Slicer, Upkeep};
-use cachefit_platform::Result;
 use cachefit_platform::output::{Input, PolicyCurve, WholeCurves, WithInput};
+use cachefit_platform::{ErrorKind, Result};
 
 use crate::fleet::{CacheIndex, Fleet};
 use crate::lineage::scratch_folder;
-use crate::replay::{Cuts, Stages};
+use crate::local::read_in_order;
+use crate::replay::{self, Cuts, Keep, Stages};
 use crate::{Coordinator, Log, MonthlyBill, notes};
 
-/// The curves at `asked` sizes, or on the whole grid if none is.
+/// The curves of the logs at `locations`, at `asked` sizes or on the whole grid if none is.
+///
+/// Most large logs are in order, so they are first replayed while they are read.
 pub(crate) fn whole(
     coordinator: &Coordinator,
-    log: &Log,
+    locations: &[String],
     asked: &[u64],
+) -> Result<WithInput<WholeCurves>> {
+    let while_reading = replay(coordinator, asked, &AtomicU64::default(), |take| {
+        let read = read_in_order(coordinator, locations, &mut |requests, clues| {
+            take(requests, clues).is_ok()
+        });
+        let read = read.ok_or_else(|| ErrorKind::BadLog.error("the log needs sorting"))?;
+        Ok((read.account, read.reading))
+    });
+    // Whatever else is wrong shows again, and with its cause.
+    while_reading.or_else(|_| {
+        let log = Log::read(coordinator, locations)?;
+        replay(coordinator, asked, coordinator.begin_replay(&log), |take| {
+            let mut account = log.account.clone();
+            log.stream().for_each(&mut account, take)?;
+            Ok((account, log.reading.clone()))
+        })
+    })
+}
+
+/// `source` gives the records to the function that it is called with, and says what it read.
+fn replay(
+    coordinator: &Coordinator,
+    asked: &[u64],
+    progress: &AtomicU64,
+    source: impl FnOnce(&mut Keep<'_>) -> Result<(Account, Reading)> + Send,
 ) -> Result<WithInput<WholeCurves>> {
     let settings = &coordinator.settings;
     let mut sizes = if asked.is_empty() { grid::all_sizes() } else { asked.to_vec() };
@@ -46,12 +77,12 @@ pub(crate) fn whole(
     let mut slicer = Slicer::new(settings.shape(), None).within(limits, Upkeep::default());
     let mut placer = Placer::new(&settings.shape(), settings.decay, settings.whole_reads);
     let mut sums = Sums::none(&grid, settings.shape().origins);
-    let (mut account, too_wide) = (log.account.clone(), fleet.width_limit(&grid));
+    let (mut read, too_wide) = (Default::default(), fleet.width_limit(&grid));
     let mut calendar = Calendar::new(settings.window.0, settings.shape().origins);
-    log.stream().slice(
+    let sliced = replay::slice(
+        |take| source(take).map(|found| read = found),
         Stages { placer: &mut placer, slicer: &mut slicer, placed: &mut Vec::new() },
-        &mut account,
-        Cuts::short(&too_wide, coordinator.begin_replay(log)),
+        Cuts::short(&too_wide, progress),
         |batch, last| {
             let (counts, mut first_lane) = (fleet.run_costs(&grid, &batch, !last)?, 0);
             for (span, facts) in batch.slice.spans.iter().zip(&batch.facts) {
@@ -60,8 +91,10 @@ pub(crate) fn whole(
             calendar.add(&batch);
             fleet.end_slice()
         },
-    )?;
+    );
+    sliced.and(fleet.discard())?;
 
+    let (account, reading) = read;
     let sample = slicer.sample();
     let policy_curve = |curve: &Curve| {
         let mut points = sums.estimates(curve, &sample, 1.0);
@@ -77,8 +110,8 @@ pub(crate) fn whole(
         basics.warnings.push("Some sizes are too small for the sampling rate and are marked unreliable; raise --item-budget or use --sample-rate 1.".to_owned());
     }
     let bill = MonthlyBill::new(calendar.month_so_far(), &settings.price_list());
-    basics.warnings.splice(..0, log.reading.warnings());
+    basics.warnings.splice(..0, reading.warnings());
     basics.warnings.extend(bill.warnings());
     let result = WholeCurves { basics, first: policies[0].clone(), policies };
-    Ok(WithInput { result, input: bill.input().with(&log.reading) })
+    Ok(WithInput { result, input: bill.input().with(&reading) })
 }

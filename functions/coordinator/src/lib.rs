@@ -138,9 +138,7 @@ impl Function for Coordinator {
             (Action::Analyze, None) => {
                 to_json(&self.answer_with_block_sizes(&Log::read(self, &request.logs)?)?)
             }
-            (Action::Curves, None) => {
-                to_json(&curves::whole(self, &Log::read(self, &request.logs)?, &request.sizes)?)
-            }
+            (Action::Curves, None) => to_json(&curves::whole(self, &request.logs, &request.sizes)?),
             // These read any path they are given, which a deployed function must not do for its callers.
             (Action::Analyze | Action::Curves, Some(_)) => Err(ErrorKind::BadPayload
                 .error("a scheduled coordinator reads only its own logs; run cachefit for others")),

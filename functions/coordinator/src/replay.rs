@@ -53,23 +53,33 @@ impl Stream<'_> {
         stages: Stages<'_>,
         account: &mut Account,
         cuts: Cuts<'_>,
-        mut consume: impl FnMut(Batch, bool) -> Result<()>,
+        consume: impl FnMut(Batch, bool) -> Result<()>,
     ) -> Result<bool> {
-        let (sender, batches) = sync_channel(0);
-        let produce = move || {
-            let Stages { placer, slicer, placed } = stages;
-            let carried = std::mem::take(placed);
-            let mut feed = Feed { slicer, placed, sender, cuts, accesses: 0 };
-            feed.slice(&carried)?;
-            self.for_each(account, |requests, clues| feed.place(placer, requests, clues))?;
-            feed.finish(placer)
-        };
-        std::thread::scope(|scope| {
-            let producer = scope.spawn(produce);
-            let consumed = batches.into_iter().try_for_each(|(batch, last)| consume(batch, last));
-            consumed.and(producer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-        })
+        slice(|take| self.for_each(account, take), stages, cuts, consume)
     }
+}
+
+/// The same for whatever records `source` gives, in order, to the function that it is called with.
+pub(crate) fn slice(
+    source: impl FnOnce(&mut Keep<'_>) -> Result<()> + Send,
+    stages: Stages<'_>,
+    cuts: Cuts<'_>,
+    mut consume: impl FnMut(Batch, bool) -> Result<()>,
+) -> Result<bool> {
+    let (sender, batches) = sync_channel(0);
+    let produce = move || {
+        let Stages { placer, slicer, placed } = stages;
+        let carried = std::mem::take(placed);
+        let mut feed = Feed { slicer, placed, sender, cuts, accesses: 0 };
+        feed.slice(&carried)?;
+        source(&mut |requests, clues| feed.place(placer, requests, clues))?;
+        feed.finish(placer)
+    };
+    std::thread::scope(|scope| {
+        let producer = scope.spawn(produce);
+        let consumed = batches.into_iter().try_for_each(|(batch, last)| consume(batch, last));
+        consumed.and(producer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
 }
 
 /// What requests pass through.
@@ -92,7 +102,7 @@ pub(crate) struct Cuts<'a> {
     pub progress: &'a AtomicU64,
 }
 
-type Keep<'a> = dyn FnMut(&[Request], &[Clue]) -> Result<()> + Send + 'a;
+pub(crate) type Keep<'a> = dyn FnMut(&[Request], &[Clue]) -> Result<()> + Send + 'a;
 
 /// Ends a replay early, where a span ends. What it leaves goes on as if it had never stopped.
 pub(crate) struct Stop<'a> {

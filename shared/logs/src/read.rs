@@ -58,12 +58,12 @@ struct Extent {
 }
 
 /// What one chunk holds.
-struct Piece {
+pub(crate) struct Piece {
     run: Option<Run>,
     account: Account,
     reading: Reading,
     lines: u64,
-    fatal: Option<(u64, String)>,
+    pub fatal: Option<(u64, String)>,
     /// Of its content.
     digest: u64,
     /// Where it starts, if it may be half written.
@@ -72,10 +72,21 @@ struct Piece {
 
 impl Piece {
     fn new(mut sink: Sink<'_>, spool: &Spool, digest: u64) -> Result<Self, Cause> {
-        let account = sink.take_account();
+        let piece = Self::without_requests(&mut sink, digest);
         let run = spool.keep_with_clues(&mut sink.requests, sink.clues).map_err(Cause::Io)?;
-        let Sink { reading, line, fatal, .. } = sink;
-        Ok(Self { run, account, reading, lines: line, fatal, digest, unfinished_from: None })
+        Ok(Self { run, ..piece })
+    }
+
+    pub fn without_requests(sink: &mut Sink<'_>, digest: u64) -> Self {
+        Self {
+            run: None,
+            account: sink.take_account(),
+            reading: std::mem::take(&mut sink.reading),
+            lines: sink.line,
+            fatal: sink.fatal.take(),
+            digest,
+            unfinished_from: None,
+        }
     }
 }
 
@@ -168,17 +179,9 @@ fn pieces(
     if binary == Some(Format::Parquet) {
         return parquet_pieces(stream, options, spool);
     }
-    let mut chunks =
-        Chunks::new(Box::new(stream.take(grown_to.unwrap_or(u64::MAX))), grown_to.is_some())?;
-    let parser = match binary {
-        Some(_) => Box::new(OracleGeneral),
-        None => match companions::by_content(chunks.head()?) {
-            Some(what) => return Err(Stop::Companion(what)),
-            None => containers::choose(chunks.head()?, options)?,
-        },
-    };
-    let about = parser.about();
-    options.filters.check(about.fields).map_err(Stop::Unsettled)?;
+    let stream = Box::new(stream.take(grown_to.unwrap_or(u64::MAX)));
+    let mut chunks = Chunks::new(stream, grown_to.is_some())?;
+    let (parser, about) = parser_for(&chunks, binary, options)?;
     let (stop, (recycle, spares)) = (AtomicBool::new(false), channel());
     let (stop, parser) = (&stop, &*parser);
     let next = move || {
@@ -208,7 +211,25 @@ fn pieces(
     Ok((about, pieces.into_iter().map(|piece| piece.1).collect::<Result<_, Cause>>()?))
 }
 
-fn parse_chunk<'a>(
+/// The parser of a source that starts with `chunks`, and is no Parquet.
+pub(crate) fn parser_for<'a>(
+    chunks: &Chunks<'_>,
+    binary: Option<Format>,
+    options: &'a ReadOptions,
+) -> Result<(Box<dyn Parser + 'a>, About), Stop> {
+    let parser = match binary {
+        Some(_) => Box::new(OracleGeneral),
+        None => match companions::by_content(chunks.head()?) {
+            Some(what) => return Err(Stop::Companion(what)),
+            None => containers::choose(chunks.head()?, options)?,
+        },
+    };
+    let about = parser.about();
+    options.filters.check(about.fields).map_err(Stop::Unsettled)?;
+    Ok((parser, about))
+}
+
+pub(crate) fn parse_chunk<'a>(
     parser: &dyn Parser,
     chunk: &Chunk,
     options: &'a ReadOptions,
@@ -244,7 +265,7 @@ fn unfinished_piece(
     Ok(Piece { fatal: None, unfinished_from, ..piece })
 }
 
-fn join(
+pub(crate) fn join(
     name: &str,
     About { formats, reading, .. }: About,
     pieces: Vec<Piece>,

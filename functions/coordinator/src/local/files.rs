@@ -1,11 +1,15 @@
 //! Reads many files at once, and decides which of them a run can do without.
 
 use std::collections::HashSet;
+use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-use cachefit_logs::{Account, Blame, Parsed, ReadOptions, Reading, Refusal, Whole};
+use cachefit_logs::{Account, Blame, InOrder, Parsed, ReadOptions, Reading, Refusal, Whole};
 use cachefit_model::blocks::BlockSize;
+use cachefit_model::placing::Clue;
+use cachefit_model::request::Request;
 use cachefit_model::units::MIB;
+use cachefit_platform::settings::Settings;
 use cachefit_platform::{ErrorKind, Result};
 use rayon::prelude::*;
 
@@ -15,6 +19,8 @@ use crate::Coordinator;
 /// A request that is too many even of these blocks is larger than any store's objects, so its line
 /// is malformed. Below that, the fault lies with a small block size, and the replay says so.
 const USUAL_BLOCK_BYTES: u64 = 4 * MIB;
+/// Smaller files than this are read faster side by side than one after another.
+const LARGE_FILE_BYTES: u64 = 4 * MIB;
 /// Log objects are small and far away, so many are fetched at once.
 const REMOTE_READERS: usize = 32;
 
@@ -35,6 +41,34 @@ pub(crate) fn read_remote<T: Sync, R: Send>(
     pool.install(|| objects.par_iter().with_max_len(1).map(&read).collect())
 }
 
+fn read_options(settings: &Settings) -> ReadOptions {
+    let block_size = Some(BlockSize(settings.block_size.0.map(|it| it.max(USUAL_BLOCK_BYTES))));
+    ReadOptions { block_size, ..settings.read_options() }
+}
+
+/// Gives `take` the records at `locations` while it reads them, if they are in order already.
+/// `None` says that they are not, or may not be, and that whatever `take` got is to be dropped.
+pub(crate) fn read_in_order(
+    coordinator: &Coordinator,
+    locations: &[String],
+    take: &mut dyn FnMut(&[Request], &[Clue]) -> bool,
+) -> Option<InOrder> {
+    // Only a local file or folder can be read again for nothing.
+    locations.iter().all(|it| it != "-" && Path::new(it).exists()).then_some(())?;
+    let [done, total] = &coordinator.progress.read;
+    let files = sources::find(locations, done).ok()?;
+    let bytes: u64 = files.iter().map(|file| file.bytes).sum();
+    let are_small = files.len() > 1 && bytes / (files.len() as u64) < LARGE_FILE_BYTES;
+    if are_small || !files.iter().all(LogFile::can_be_read_again) {
+        return None;
+    }
+    total.store(bytes, Relaxed);
+    let (options, mut all) = (read_options(&coordinator.settings), InOrder::default());
+    let outcome = files.iter().try_for_each(|file| all.read(file, &options, take));
+    done.store(0, Relaxed);
+    outcome.map(|()| all)
+}
+
 /// What `read` gave for a file, or why the run does without it.
 pub(super) type Outcome<T> = std::result::Result<T, Refusal>;
 
@@ -48,8 +82,7 @@ pub(super) fn read_each<T: Send>(
     let (settings, [done, total]) = (&coordinator.settings, &coordinator.progress.read);
     let files = sources::find(locations, done)?;
     total.store(files.iter().map(|file| file.bytes).sum::<u64>() * passes, Relaxed);
-    let block_size = Some(BlockSize(settings.block_size.0.map(|it| it.max(USUAL_BLOCK_BYTES))));
-    let options = ReadOptions { block_size, ..settings.read_options() };
+    let options = read_options(settings);
     // A folder may hold a README, or a file that is still being written. One that was named must be read.
     let can_do_without = |file: &LogFile<'_>, blame| match blame {
         Blame::Nobody => true,

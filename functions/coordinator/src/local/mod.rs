@@ -24,7 +24,7 @@ use crate::fleet::{CacheIndex, Fleet};
 use crate::lineage::scratch_folder;
 use crate::month::MonthlyBill;
 use crate::notes::OverFetch;
-pub(crate) use files::read_remote;
+pub(crate) use files::{read_in_order, read_remote};
 pub use log::Log;
 pub(crate) use sources::open_object;
 pub(crate) use state::analyze_with_state;

@@ -26,6 +26,11 @@ pub(super) struct LogFile<'a> {
 }
 
 impl LogFile<'_> {
+    /// Whether it is an ordinary local file. One under `/dev` may share its place with other readers.
+    pub fn can_be_read_again(&self) -> bool {
+        matches!(&self.place, Place::File(path) if path.is_file() && !path.starts_with("/dev"))
+    }
+
     pub fn is_remote(&self) -> bool {
         matches!(self.place, Place::Object(..))
     }

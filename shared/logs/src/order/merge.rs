@@ -1,18 +1,18 @@
 //! Merges runs into one stream in time order, and drops records that were delivered twice.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap, HashSet};
+use std::collections::{BinaryHeap, HashMap};
 use std::io;
 use std::ops::Range;
 
 use cachefit_model::placing::Clue;
 use cachefit_model::request::Request;
 
+use super::repeats::Repeats;
 use super::run::Run;
-use crate::unhashed::Unhashed;
 
 /// Requests handed over at a time: few enough to stay in cache.
-const BATCH: usize = 2048;
+pub(crate) const BATCH: usize = 2048;
 /// Unpacked requests that all open runs hold between them.
 const BUFFERED: usize = 1 << 19;
 
@@ -36,8 +36,7 @@ pub struct Merge<'a> {
     open: HashMap<usize, Cursor>,
     batch: Vec<Request>,
     clues: Vec<Clue>,
-    identities: (u64, HashSet<u64, Unhashed>),
-    repeats: u64,
+    repeats: Repeats,
 }
 
 impl<'a> Merge<'a> {
@@ -53,14 +52,13 @@ impl<'a> Merge<'a> {
             open: HashMap::new(),
             batch: Vec::new(),
             clues: Vec::new(),
-            identities: (0, HashSet::default()),
-            repeats: 0,
+            repeats: Repeats::default(),
         }
     }
 
     /// Records dropped so far for having the time and identity of an earlier one.
     pub fn repeats(&self) -> u64 {
-        self.repeats
+        self.repeats.count
     }
 
     /// The next requests, or `None` at the end.
@@ -122,18 +120,10 @@ impl<'a> Merge<'a> {
             self.batch.extend_from_slice(wanted);
             self.clues.extend_from_slice(clues);
         } else {
-            let (time_us, seen) = &mut self.identities;
             for (request, clue) in wanted.iter().zip(clues) {
-                if *time_us != request.time_us {
-                    *time_us = request.time_us;
-                    seen.shrink_to(seen.len() * 4);
-                    seen.clear();
-                }
-                if request.identity == 0 || seen.insert(request.identity) {
+                if self.repeats.is_new(request) {
                     self.batch.push(*request);
                     self.clues.push(*clue);
-                } else {
-                    self.repeats += 1;
                 }
             }
         }
@@ -150,6 +140,8 @@ impl<'a> Merge<'a> {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
+
     use proptest::prelude::*;
 
     use super::*;

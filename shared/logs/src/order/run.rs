@@ -19,7 +19,7 @@ const OPS: [Op; 8] =
     [Op::Get, Op::GetAnywhere, Op::Put, Op::Delete, Op::Invalidate, Op::Get, Op::Get, Op::Get];
 /// Packed requests beyond this go to a temporary file.
 const MEMORY_BYTES: usize = 64 << 20;
-pub(super) const DAY_US: u64 = DAY_SECONDS * MICROS;
+pub(crate) const DAY_US: u64 = DAY_SECONDS * MICROS;
 
 /// Sorted requests, as they wait in a store for their window to close.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use super::run::{DAY_US, Run};
 use crate::time::format_time;
 
 /// The longest log.
-const MAX_SPAN_US: u64 = 3653 * DAY_US;
+pub(crate) const MAX_SPAN_US: u64 = 3653 * DAY_US;
 /// Records at either end are strays if a silence this long parts them from the rest, and they
 /// are at most one in this many.
 const STRAYS: [(u64, u64); 3] = [(3 * 365 * DAY_US, 2), (365 * DAY_US, 20), (30 * DAY_US, 500)];

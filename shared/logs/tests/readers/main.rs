@@ -3,6 +3,7 @@
 mod choosing;
 mod envelopes;
 mod everywhere;
+mod in_order;
 mod limits;
 mod properties;
 mod s3;
