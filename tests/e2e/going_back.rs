@@ -58,7 +58,8 @@ fn status_shows_a_state_folders_last_answer() {
         undone["summary"].as_str().unwrap().contains("The state has 3,000 records, up to 2026-")
     );
     assert_eq!(folder.json("status state"), first);
-    assert!(folder.failure("status elsewhere").contains("analyze --state"));
+    assert!(folder.failure("status elsewhere").contains("no folder elsewhere"));
+    assert!(folder.failure("status .").contains("analyze --state"));
 }
 
 #[test]
@@ -99,4 +100,20 @@ fn a_stack_restores_its_manifest_too() {
     functions.send(&json!({ "action": "roll_back" }), None).unwrap();
     functions.run_at(START + 9 * HOUR).unwrap();
     assert_eq!(advice_of(&world.latest()), local_advice(8));
+}
+
+#[test]
+fn a_lost_manifest_is_not_taken_for_a_new_state() {
+    let folder = half_done();
+    std::fs::remove_dir_all(folder.path("state/manifests")).unwrap();
+    assert!(folder.failure("analyze 2.csv --state state").contains("is missing; restore it"));
+    assert_eq!(folder.json("analyze 2.csv --state state --roll-back")["input"]["gets"], 6000);
+}
+
+#[test]
+fn a_header_that_the_undone_run_read_leaves_no_other_file_out() {
+    let folder = half_done();
+    folder.write("begun.csv", crate::support::csv(["1767657600,GET,new,29809,,"]).trim_end());
+    folder.run("analyze begun.csv --state state");
+    assert_eq!(folder.json("analyze 2.csv --state state --roll-back")["input"]["gets"], 6000);
 }

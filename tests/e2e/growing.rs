@@ -24,7 +24,7 @@ fn a_half_written_last_line_waits_for_the_next_run() {
     folder.write("log.csv", log.strip_suffix("66\n").unwrap());
     let first = run();
     assert_eq!(first["input"]["bytes_requested"], 143 * 2_980_966);
-    assert!(first["warnings"].to_string().contains("The last line of log.csv has no line end"));
+    assert!(first["warnings"].to_string().contains("waits for the next run: log.csv"));
     // A writer that stalls does not make the half line final.
     run();
     folder.write("log.csv", &log);
@@ -90,7 +90,7 @@ fn logs_within_the_lateness_are_put_in_their_place() {
 
     let run = format!("analyze --state short --lateness 1h {SMALL}");
     folder.run(&format!("{run} logs/a"));
-    assert!(folder.failure(&format!("{run} logs")).contains("raise --lateness"));
+    assert!(folder.failure(&format!("{run} logs")).contains("--lateness"));
 }
 
 #[test]
@@ -124,4 +124,40 @@ fn a_state_that_has_closed_no_window_takes_older_logs() {
         advice_of(&folder.json(&format!("analyze logs --state state {SMALL}"))),
         advice_of(&folder.json(&format!("analyze logs {SMALL}")))
     );
+}
+
+#[test]
+fn a_half_line_waits_in_a_file_that_was_quiet_and_in_utf_16() {
+    let quiet = format!("{}{},GET,y,2980966\n", table(0..600), START + DAY);
+    let utf_16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    for (log, cut_bytes) in [(quiet.as_bytes(), 3), (quiet.as_bytes(), 19), (&utf_16(&quiet), 5)] {
+        let folder = Folder::new();
+        folder.write("logs/busy", table(0..DAY));
+        folder.write("logs/quiet", &log[..log.len() - cut_bytes]);
+        folder.run(&format!("analyze logs --state state {SMALL}"));
+        folder.write("logs/quiet", log);
+        assert_eq!(
+            advice_of(&folder.json(&format!("analyze logs --state state {SMALL}"))),
+            advice_of(&folder.json(&format!("analyze logs {SMALL}")))
+        );
+    }
+}
+
+#[test]
+fn an_old_file_of_one_line_without_an_end_does_not_wait() {
+    let folder = Folder::new();
+    folder.write("logs/one", table(0..600).trim_end());
+    folder.write("logs/rest", table(600..DAY));
+    assert_eq!(
+        advice_of(&folder.json(&format!("analyze logs --state state {SMALL}"))),
+        advice_of(&folder.json(&format!("analyze logs {SMALL}")))
+    );
+}
+
+#[test]
+fn stragglers_that_add_up_are_refused_too() {
+    let folder = half_done();
+    (0..2).for_each(|file| folder.write(&format!("old-{file}"), table(file..file + 20 * 600)));
+    assert_eq!(folder.json("analyze old-0 --state state")["input"]["late_lines"], 20);
+    assert!(folder.failure("analyze old-1 --state state").contains("--skip-older"));
 }

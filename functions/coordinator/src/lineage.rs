@@ -20,6 +20,8 @@ use crate::thrift::Thrift;
 /// Where `cachefit status` looks.
 pub(crate) const LATEST: &str = "latest.json";
 
+const RESTORE: &str = "restore it from its copy with --roll-back (deployed: the action roll_back), or start again with a new --lineage";
+
 /// Everything that one commit stands for.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Checkpoint {
@@ -136,7 +138,14 @@ impl<'a> Lineage<'a> {
     /// The lineage of `settings`, which is new if no run has committed with them.
     pub fn open(work: &'a dyn Store, settings: BTreeMap<String, String>) -> Result<Self> {
         let id = id_of(&settings);
-        let (manifest, version) = match read_manifest(work, &id)? {
+        let mut found = read_manifest(work, &id)?;
+        if found.is_none() && read_copy(work, &id)?.is_some() {
+            // Unless another run has just made the first commit.
+            let place = work.place(&manifest_key(&id));
+            let lost = || ErrorKind::StateMissing.error(format!("{place} is missing; {RESTORE}"));
+            found = Some(read_manifest(work, &id)?.ok_or_else(lost)?);
+        }
+        let (manifest, version) = match found {
             Some((manifest, version)) => (manifest, Some(version)),
             None => (
                 Manifest { notice: notice(work, &id, &settings)?, settings, ..Manifest::default() },
@@ -293,9 +302,7 @@ fn decode_manifest(work: &dyn Store, id: &str, bytes: &[u8]) -> Result<Manifest>
     match stored::decode(bytes, &place) {
         Err(error) if error.kind == ErrorKind::StateDamaged => {
             let way_back = match read_copy(work, id)? {
-                Some(_) => {
-                    "restore it from its copy with --roll-back (deployed: the action roll_back)"
-                }
+                Some(_) => RESTORE,
                 None => "it has no sound copy, so read the logs again with a new --lineage",
             };
             Err(error.kind.error(format!("{place} is damaged; {way_back}")))
@@ -319,8 +326,10 @@ fn notice(
         .into_iter()
         .filter(|entry| !entry.key.contains("/.") && entry.key != manifest_key(id));
     let Some(latest) = others.max_by_key(|entry| entry.modified) else { return Ok(None) };
-    let old = stored::load::<Manifest>(work, &latest.key)
-        .map_or_else(|_| settings.clone(), |manifest| manifest.settings);
+    // One that cannot be read would not resume, and the user has been told of it.
+    let Ok(Manifest { settings: old, .. }) = stored::load(work, &latest.key) else {
+        return Ok(None);
+    };
     let names: BTreeSet<_> = old
         .keys()
         .chain(settings.keys())

@@ -1,5 +1,7 @@
 //! `analyze`, `demo` and `status`: the commands that show a recommendation.
 
+use std::path::Path;
+
 use anyhow::{Context, Result, ensure};
 use cachefit_model::units::{MIB, bytes, counted, duration, usd};
 use cachefit_platform::output::{Advice, Answer, Recommendation};
@@ -95,8 +97,11 @@ pub(super) fn demo(mut common: Common) -> Result<()> {
 
 pub(super) fn status(location: &str, output: &Output) -> Result<()> {
     check_target(output.report.as_deref(), &[])?;
-    let work = store::open_folder(location.strip_suffix("/latest.json").unwrap_or(location));
+    let folder = location.strip_suffix("/latest.json").unwrap_or(location);
+    let work = store::open_folder(folder);
     let place = work.place("latest.json");
+    let is_there = store::split_s3(location).is_some() || Path::new(folder).is_dir();
+    ensure!(is_there, "there is no folder {}", shown(Path::new(folder)));
     let writer = match store::split_s3(location) {
         Some(_) => "the first scheduled run",
         None => "the next `cachefit analyze --state` with this folder",

@@ -99,6 +99,14 @@ impl Account {
         }
     }
 
+    /// The lines that are neither blank nor a header.
+    #[doc(hidden)]
+    pub fn record_lines(&self) -> u64 {
+        let filler =
+            ["blank", "header"].iter().filter_map(|reason| self.ignored_lines.get(*reason));
+        self.lines - filler.sum::<u64>()
+    }
+
     /// Moves `lines` that had been counted as used to the ignored ones.
     pub fn ignore_used(&mut self, reason: &str, lines: u64) {
         if lines > 0 {

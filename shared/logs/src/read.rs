@@ -44,8 +44,8 @@ pub struct Whole {
 /// A last line without a line end, which may be half written.
 #[doc(hidden)]
 pub struct LastLine {
-    /// Where in the content it starts.
-    pub start: u64,
+    /// Where in the content it is, without a last character that is cut in two.
+    pub bytes: Range<u64>,
     pub parsed: Parsed,
 }
 
@@ -66,8 +66,8 @@ pub(crate) struct Piece {
     pub fatal: Option<(u64, String)>,
     /// Of its content.
     digest: u64,
-    /// Where it starts, if it may be half written.
-    unfinished_from: Option<u64>,
+    /// Where it is, if it may be half written.
+    unfinished: Option<Range<u64>>,
 }
 
 impl Piece {
@@ -85,7 +85,7 @@ impl Piece {
             lines: sink.line,
             fatal: sink.fatal.take(),
             digest,
-            unfinished_from: None,
+            unfinished: None,
         }
     }
 }
@@ -261,8 +261,13 @@ fn unfinished_piece(
         && chunk.bytes.trim_ascii_end().ends_with(b"}")
         && piece.account.malformed_lines == 0
         && piece.fatal.is_none();
-    let unfinished_from = (!is_whole && chunk.offset >= known_bytes).then_some(chunk.offset);
-    Ok(Piece { fatal: None, unfinished_from, ..piece })
+    let mut sure = &chunk.bytes[..];
+    while let Some(before) = sure.strip_suffix("\u{fffd}".as_bytes()) {
+        sure = before;
+    }
+    let is_new = !is_whole && chunk.offset >= known_bytes;
+    let unfinished = is_new.then_some(chunk.offset..chunk.offset + sure.len() as u64);
+    Ok(Piece { fatal: None, unfinished, ..piece })
 }
 
 pub(crate) fn join(
@@ -284,9 +289,9 @@ pub(crate) fn join(
         lines_before += piece.lines;
         // Where chunks end depends on the content alone.
         whole.digest = xxh3_64_with_seed(&piece.digest.to_le_bytes(), whole.digest);
-        if let Some(start) = piece.unfinished_from {
+        if let Some(bytes) = piece.unfinished {
             let parsed = Parsed { runs: Vec::from_iter(piece.run), account: piece.account };
-            whole.last_line = Some(LastLine { start, parsed });
+            whole.last_line = Some(LastLine { bytes, parsed });
             break;
         }
         whole.reading.add(piece.reading);
@@ -298,10 +303,8 @@ pub(crate) fn join(
 
 /// A log of nothing but failed requests is a log. One of nothing but bad lines is not.
 fn check_usable(account: &Account) -> Result<(), Cause> {
-    let filler: u64 =
-        ["blank", "header"].iter().filter_map(|reason| account.ignored_lines.get(*reason)).sum();
     match account.malformed_examples.first() {
-        _ if account.lines > filler + account.malformed_lines => Ok(()),
+        _ if account.record_lines() > account.malformed_lines => Ok(()),
         Some(bad) => {
             Err(Cause::Unreadable(format!("no usable line; line {}: {}", bad.line, bad.cause)))
         }

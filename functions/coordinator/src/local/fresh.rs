@@ -14,7 +14,7 @@ use crate::Coordinator;
 #[derive(Default)]
 pub(super) struct Fresh {
     pub all: Gathered,
-    /// Each with its file's name. `reached_us` is 0 where the line is all that is new in the file.
+    /// Each with its file's name. `reached_us` is that of the file's other new records, or 0.
     pub last_lines: Vec<(String, HeldLine)>,
     /// Each file's name, and the time of its first new request.
     pub starts: Vec<(String, u64)>,
@@ -31,8 +31,8 @@ enum File {
 struct Grown {
     name: String,
     whole: Whole,
-    /// Of the content up to its last line end.
-    read: Fingerprint,
+    /// Of the content up to its last line end, unless that is a header, which other files share.
+    read: Option<Fingerprint>,
     /// Of the content that it had in earlier runs.
     was: Vec<Fingerprint>,
     last_line: Option<HeldLine>,
@@ -69,7 +69,7 @@ pub(super) fn read(
             Some(File::Undone(name)) => fresh.left_out.push(name),
             Some(File::Grown(file)) => {
                 let Grown { name, whole, read, was, last_line, span } = *file;
-                state.seen.insert(read);
+                read.into_iter().for_each(|content| state.seen.insert(content));
                 state.held.retain(|line| !was.contains(&line.file));
                 if fresh.all.add(whole) {
                     fresh.starts.extend(span.map(|span| (name.clone(), span.times_us.start)));
@@ -93,7 +93,7 @@ impl Grown {
         let name = file.name().to_owned();
         let span = TimeSpan::of(&whole.parsed.runs, None).ok().flatten();
         let Some(line) = whole.last_line.take() else {
-            return Ok(Self { name, whole, read: now, was, last_line: None, span });
+            return Ok(Self { name, whole, read: Some(now), was, last_line: None, span });
         };
         let mut runs = Vec::new();
         for run in line.parsed.runs {
@@ -103,8 +103,13 @@ impl Grown {
             runs.extend(parts?.into_iter().map(|(_, run)| run));
         }
         let reached_us = span.as_ref().map_or(0, |span| span.times_us.end - 1);
-        let last_line = HeldLine { file: now, reached_us, runs, account: line.parsed.account };
-        let (read, _) = Seen::default().starts_of(file, options, line.start)?;
+        let up_to =
+            |end: u64| Seen::default().starts_of(file, options, end).map(|(content, _)| content);
+        let with_line = if line.bytes.end == now.bytes() { now } else { up_to(line.bytes.end)? };
+        let last_line =
+            HeldLine { file: with_line, reached_us, runs, account: line.parsed.account };
+        let has_records = whole.parsed.account.record_lines() > 0;
+        let read = has_records.then(|| up_to(line.bytes.start)).transpose()?;
         Ok(Self { name, whole, read, was, last_line: Some(last_line), span })
     }
 }

@@ -11,7 +11,7 @@ use crate::replay::Stream;
 
 /// They pass as late if they are at most one in this many of the new records.
 const ONE_IN: u64 = 100;
-/// So do this many, if they are as small a share of all the records.
+/// So do this many, while all the late ones are as small a share of all the records.
 const FEW: u64 = 100;
 /// Files named in a message.
 const NAMED: usize = 3;
@@ -38,8 +38,9 @@ impl Older {
 
     /// Fails unless they are stragglers among the `new` records and among `all`. `starts` has each
     /// file's name and first time.
-    pub fn check(&self, new: u64, all: u64, starts: &[(String, u64)]) -> Result<()> {
-        if self.count <= (new / ONE_IN).max(FEW.min(all / ONE_IN)) {
+    pub fn check(&self, new: u64, all: &Account, starts: &[(String, u64)]) -> Result<()> {
+        let room = (all.used_lines / ONE_IN).saturating_sub(all.late_lines);
+        if self.count <= (new / ONE_IN).max(FEW.min(room)) {
             return Ok(());
         }
         let files = starts.iter().filter(|(_, start_us)| *start_us < self.floor_us);
@@ -47,7 +48,8 @@ impl Older {
         Err(ErrorKind::BadLog.error(format!(
             "the state is closed up to {}, and these logs have {} from before that{}. Nothing was changed. \
              To include them, give all the logs, old and new, with a new --lineage or a new --state folder. \
-             To go on without them, add --skip-older. If logs often come this late, raise --lateness",
+             If only the last run came too early, --roll-back undoes it. To go on without them, add --skip-older. \
+             A longer --lateness keeps later runs from closing so much",
             format_time(self.floor_us / MICROS),
             counted(self.count, "record"),
             if files.is_empty() { String::new() } else { format!(", in {}", some_of(&files)) },

@@ -7,7 +7,7 @@ use std::mem::take;
 use std::ops::Range;
 
 use cachefit_logs::{Parsed, Seen, Spool};
-use cachefit_model::units::MICROS;
+use cachefit_model::units::{DAY_SECONDS, MICROS};
 use cachefit_platform::function::to_json;
 use cachefit_platform::output::Answer;
 use cachefit_platform::payloads::coordinator::Order;
@@ -26,6 +26,9 @@ use crate::lineage::{Checkpoint, LATEST, Lineage};
 use crate::notes::OverFetch;
 use crate::pending::{self, PendingFile, Rewriter};
 use crate::replay::Stream;
+
+/// A last line whose time is this much before the log's end has lost some digits of it.
+const OLDEST_LINE_US: u64 = 3650 * DAY_SECONDS * MICROS;
 
 /// One run with state.
 struct Continuation<'a> {
@@ -110,7 +113,7 @@ impl<'a> Continuation<'a> {
             if is_new { first_open(&so_far, settings, closed_before)? } else { closed_before };
         let unsettled = self.settle_held(&mut parsed, close_before);
         let mut fresh = all.parsed;
-        self.hold(last_lines, &mut fresh, close_before, so_far.times_us.end)?;
+        let waits = self.hold(last_lines, &mut fresh, close_before, so_far.times_us.end)?;
         let mut log = self.log_of(&parsed, &fresh)?;
 
         let floor_us = closed_before * self.window_us();
@@ -119,12 +122,13 @@ impl<'a> Continuation<'a> {
             older.leave_out(&mut log.account);
             times_us.start = times_us.start.max(floor_us);
         } else {
-            older.check(new_records, log.account.used_lines, &starts)?;
+            older.check(new_records, &log.account, &starts)?;
         }
         let (fleet, open) =
             self.close(&log, Stream { runs: &log.runs, times_us, floor_us }, close_before)?;
         let analysis_bytes = self.analysis.encode()?;
-        let answer = self.answer(fleet, &log, &open, &unsettled)?;
+        let mut answer = self.answer(fleet, &log, &open, &unsettled)?;
+        answer.recommendation.basics.warnings.extend(waits);
         let next = is_new.then(|| self.checkpoint(analysis_bytes, &open, &answer)).transpose()?;
         Ok((answer, next))
     }
@@ -148,17 +152,20 @@ impl<'a> Continuation<'a> {
     }
 
     /// Holds each of `lines` for the next run, unless the log has gone on so far without its file
-    /// that it is finished. The log has come to `end_us`.
+    /// that it is finished. The log has come to `end_us`. Returns a warning if any is held.
     fn hold(
         &mut self,
         lines: Vec<(String, HeldLine)>,
         fresh: &mut Parsed,
         close_before: u64,
         end_us: u64,
-    ) -> Result<()> {
+    ) -> Result<Option<String>> {
         let mut names = Vec::new();
         for (name, mut line) in lines {
-            line.reached_us = if line.reached_us == 0 { end_us } else { line.reached_us };
+            // A line that gives no time, or half of one, may be from this moment.
+            let own_us = line.times_us().map(|times_us| times_us.start);
+            let own_us = own_us.filter(|&own_us| own_us + OLDEST_LINE_US > end_us);
+            line.reached_us = line.reached_us.max(own_us.unwrap_or(end_us));
             let bad = line.account.malformed_examples.first();
             if line.reached_us >= close_before * self.window_us() {
                 names.push(name);
@@ -170,13 +177,12 @@ impl<'a> Continuation<'a> {
                 line.add_to(fresh);
             }
         }
-        if !names.is_empty() {
-            self.notes.push(format!(
-                "The last line of {} has no line end. It may be half written, so it waits for the next run.",
+        Ok((!names.is_empty()).then(|| {
+            format!(
+                "A last line without a line end may be half written, so it waits for the next run: {}.",
                 some_of(&names)
-            ));
-        }
-        Ok(())
+            )
+        }))
     }
 
     /// Replays the part of `stream` that lies before `close_before`, and returns the rest.
@@ -216,7 +222,7 @@ impl<'a> Continuation<'a> {
         let mut parsed = Parsed { runs: log.runs.clone(), account: self.next.account.clone() };
         let mut times_us = open.times_us.clone();
         let (settings, mut end_us) = (&self.coordinator.settings, log.times_us.end);
-        for line in unsettled {
+        for line in unsettled.iter().filter(|line| line.account.malformed_lines == 0) {
             let Range { start, end } = line.times_us().unwrap_or(0..0);
             if end_us == 0 {
                 times_us.end = times_us.end.max(end);
