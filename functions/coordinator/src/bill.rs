@@ -1,7 +1,7 @@
 //! What the analysis itself costs, at us-east-1 list prices and without free tiers.
 
 use cachefit_logs::Account;
-use cachefit_model::curves::{Grid, Sums};
+use cachefit_model::curves::Sums;
 use cachefit_model::rules::Evidence;
 use cachefit_model::slicer::Sample;
 use cachefit_model::units::{DAY_SECONDS, GIB, MONTH_SECONDS};
@@ -166,7 +166,7 @@ impl MeanCost {
 
 /// What an ordinary window brings.
 #[derive(Clone, Copy)]
-pub(crate) struct Load {
+struct Load {
     /// Blocks read and written, sampled or not.
     blocks: f64,
     log_objects: f64,
@@ -185,21 +185,20 @@ impl Load {
 /// For a local run: the default deployment, with a rule of thumb for its durations. Each
 /// invocation takes 50 ms and moves its state at 100 MB/s; the coordinator
 /// takes 2 s and waits for them, eight at a time. That is once for each slice of a window.
-pub(crate) fn estimate(
+#[doc(hidden)]
+pub fn estimate(
     settings: &Settings,
-    grid: &Grid,
     sample: &Sample,
-    load: Load,
-    nodes: &[u32],
+    evidence: &Evidence,
+    account: &Account,
 ) -> AnalysisCost {
+    let (grid, load) = (settings.grid(), Load::of(evidence, account));
     let cost_sizes = grid
         .policies
         .iter()
         .flat_map(|&policy| grid.sizes_for(policy, sample.footprint_bytes))
         .copied();
-    let sizes: Vec<_> = cost_sizes
-        .chain(nodes.iter().map(|&nodes| u64::from(nodes) * settings.dram_node_size.0))
-        .collect();
+    let sizes: Vec<_> = cost_sizes.chain(settings.cluster_sizes(sample.footprint_bytes)).collect();
     let share_held = |&size: &u64| (size as f64 / sample.footprint_bytes.max(1) as f64).min(1.0);
     // An item is stored as its id and its size, each in as few bytes as the largest needs.
     let largest_bytes = settings.block_size.0.unwrap_or(sample.typical_item_bytes as u64);

@@ -98,7 +98,7 @@ impl<'a> Fleet<'a> {
     /// Writes the batch's slice, and runs it through the cost mini-caches.
     pub fn run_costs(&mut self, grid: &Grid, batch: &Batch, save: bool) -> Result<Counts> {
         self.slices += 1;
-        let footprint_bytes = batch.facts.last().map_or(0, |facts| facts.footprint_bytes);
+        let footprint_bytes = batch.footprint_bytes();
         let families: Vec<_> = grid
             .policies
             .iter()

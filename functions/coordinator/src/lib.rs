@@ -29,7 +29,7 @@ use cachefit_platform::settings::{Given, Settings};
 use cachefit_platform::store::{self, Managed};
 use cachefit_platform::{ErrorKind, Result};
 
-pub use bill::Deployment;
+pub use bill::{Deployment, estimate as estimate_analysis_cost};
 use capacity::Capacity;
 pub use local::Log;
 pub use month::MonthlyBill;

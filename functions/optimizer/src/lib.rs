@@ -189,8 +189,7 @@ fn osc_advice(
         Control::TtlSeconds(ttls) => ttls_by_reads(ttls, request),
         _ => Vec::new(),
     };
-    let virtual_nodes =
-        (evidence.virtual_cache.bytes / terms.prices.dram_node_bytes as f64).round() as u64;
+    let virtual_nodes = evidence.virtual_cache.nodes(&terms.prices);
     OscAdvice {
         size_bytes: plan.size_bytes,
         policy,

@@ -91,6 +91,9 @@ pub struct Advisor {
     timeline_stride: u64,
     #[serde(skip)]
     steps: Vec<Step>,
+    /// What the simulated cache did in each window, if that is wanted.
+    #[serde(skip)]
+    usages: Option<Vec<Usage>>,
 }
 
 impl Advisor {
@@ -121,7 +124,22 @@ impl Advisor {
             timeline: Vec::new(),
             timeline_stride: 1,
             steps: Vec::new(),
+            usages: None,
         }
+    }
+
+    /// The same, but it keeps what its cache does for [`Advisor::take_usages`].
+    #[doc(hidden)]
+    pub fn keeping_usages(self) -> Self {
+        Self { usages: Some(Vec::new()), ..self }
+    }
+
+    /// What its cache did in each closed window, and in the open one up to `end_ms`.
+    #[doc(hidden)]
+    pub fn take_usages(&mut self, end_ms: u64) -> Option<Vec<Usage>> {
+        let mut usages = self.usages.take()?;
+        usages.push(self.osc.clone().end_window(end_ms));
+        Some(usages)
     }
 
     /// Takes in a batch with its cost counts, and returns the hits of the cache that followed the
@@ -212,6 +230,9 @@ impl Advisor {
             self.storage.add(self.recent_keep, &usage, self.ages.open.byte_seconds());
             evidence.lingering_share = self.storage.lingering_share();
             evidence.garbage_share = self.storage.garbage_share();
+        }
+        if let Some(usages) = &mut self.usages {
+            usages.push(usage);
         }
         if let Some(cache) = &mut self.virtual_cache {
             evidence.virtual_cache = cache.state_at(end_ms, &terms.prices);

@@ -1,5 +1,7 @@
 //! How long a read takes, by the block's size and the tier that serves it.
 
+use std::hint::select_unpredictable;
+
 use serde::{Deserialize, Serialize};
 
 use crate::packed::Packed;
@@ -102,11 +104,10 @@ impl Fetches {
     #[inline]
     pub fn read(&mut self, id: u32, now_us: u64, tier: Tier, own_us: u64, fills: bool) -> u64 {
         let ready_us = &mut self.ready_us[id as usize];
-        let wait_us = if tier == Tier::Origin { 0 } else { ready_us.saturating_sub(now_us) };
+        let wait_us =
+            select_unpredictable(tier == Tier::Origin, 0, ready_us.saturating_sub(now_us));
         let latency_us = own_us.max(wait_us);
-        if fills {
-            *ready_us = now_us + latency_us;
-        }
+        *ready_us = select_unpredictable(fills, now_us + latency_us, *ready_us);
         latency_us
     }
 

@@ -68,6 +68,8 @@ pub(crate) struct Tape {
     pub input: Input,
     reading: Reading,
     pub sample: Sample,
+    /// The smallest cache that admits every item, at the rate that it came with.
+    pub admits_all_bytes: u64,
 }
 
 impl Tape {
@@ -77,9 +79,13 @@ impl Tape {
 
     fn record_within(log: &Log, shape: Shape, most_in_memory: usize) -> Result<Self> {
         let (mut in_memory, mut overflow, mut accesses) = (Vec::new(), Overflow::default(), 0);
+        let mut admits_all_bytes = 0;
         let mut calendar = Calendar::new(shape.window_seconds, shape.origins);
         let (input, sample) = log.slice(shape, |batch| {
             calendar.add(&batch);
+            let needed =
+                batch.slice.spans.iter().map(|span| span.rate.scale_up(span.largest_item_bytes));
+            admits_all_bytes = needed.fold(admits_all_bytes, u64::max);
             accesses += batch.slice.accesses.len();
             if accesses > most_in_memory {
                 return overflow.add(batch);
@@ -87,19 +93,32 @@ impl Tape {
             in_memory.push(batch);
             Ok(())
         })?;
-        Ok(Self { in_memory, overflow, calendar, input, reading: log.reading.clone(), sample })
+        Ok(Self {
+            in_memory,
+            overflow,
+            calendar,
+            input,
+            reading: log.reading.clone(),
+            sample,
+            admits_all_bytes,
+        })
     }
 
-    /// The batches in order.
-    pub fn batches(&self) -> impl Iterator<Item = Result<Cow<'_, Batch>>> {
-        let on_disk =
-            (0..self.overflow.ends.len()).map(|index| self.overflow.get(index).map(Cow::Owned));
-        self.in_memory.iter().map(|batch| Ok(Cow::Borrowed(batch))).chain(on_disk)
+    pub fn len(&self) -> usize {
+        self.in_memory.len() + self.overflow.ends.len()
+    }
+
+    /// The batches in order, from the one at `first` on.
+    pub fn batches(&self, first: usize) -> impl Iterator<Item = Result<Cow<'_, Batch>>> {
+        (first..self.len()).map(|index| match self.in_memory.get(index) {
+            Some(batch) => Ok(Cow::Borrowed(batch)),
+            None => self.overflow.get(index - self.in_memory.len()).map(Cow::Owned),
+        })
     }
 
     /// Gives `play` each batch in order.
     pub fn play(&self, mut play: impl FnMut(&Batch)) -> Result<()> {
-        self.batches().try_for_each(|batch| batch.map(|batch| play(&batch)))
+        self.batches(0).try_for_each(|batch| batch.map(|batch| play(&batch)))
     }
 
     /// The basis of a result on it.
@@ -143,7 +162,7 @@ mod tests {
             .map(|most| Tape::record_within(&log, coordinator.settings.shape(), most).unwrap());
         assert!(!spilled.in_memory.is_empty() && spilled.overflow.ends.len() > 1);
         let slices =
-            |tape: &Tape| Vec::from_iter(tape.batches().map(|it| it.unwrap().slice.clone()));
+            |tape: &Tape| Vec::from_iter(tape.batches(0).map(|it| it.unwrap().slice.clone()));
         assert!(slices(&kept) == slices(&spilled));
     }
 }

@@ -8,7 +8,6 @@ use cachefit_logs::{Account, Reading, format_time};
 use cachefit_model::advisor::{Advisor, Step};
 use cachefit_model::calendar::Calendar;
 use cachefit_model::curves::Grid;
-use cachefit_model::grid;
 use cachefit_model::placing::Placer;
 use cachefit_model::request::Request;
 use cachefit_model::rules::Terms;
@@ -22,7 +21,6 @@ use cachefit_platform::payloads::optimizer;
 use cachefit_platform::settings::Settings;
 use serde::{Deserialize, Serialize};
 
-use crate::bill::Load;
 use crate::capacity::Capacity;
 use crate::fleet::Fleet;
 use crate::month::MonthlyBill;
@@ -80,12 +78,7 @@ impl<'a> Analysis<'a> {
     /// One that has seen nothing.
     pub fn new(settings: &'a Settings, capacity: Capacity) -> Self {
         let terms = settings.terms();
-        let grid = Grid {
-            policies: settings.policies_with_lru(),
-            sizes: grid::all_sizes(),
-            grows: true,
-            write_back: settings.write_back,
-        };
+        let grid = settings.grid();
         let placer = Placer::new(&settings.shape(), settings.decay, settings.whole_reads);
         let calendar = Calendar::new(settings.window.0, terms.prices.origins.len());
         let (steady, upkeep) = (Steady::default(), Upkeep::default());
@@ -135,7 +128,7 @@ impl<'a> Analysis<'a> {
         on_step: &mut dyn FnMut(Step),
     ) -> Result<bool> {
         let Self { settings, terms, grid, further, slicer, advisor, .. } = self;
-        let nodes_for = |footprint_bytes: u64| node_counts(settings, footprint_bytes);
+        let nodes_for = |footprint_bytes: u64| settings.node_counts(footprint_bytes);
         let too_wide = fleet.width_limit(grid);
         let Further { placer, calendar, steady, placed, .. } = further;
         let mut take_steps = |advisor: &mut Advisor, steady: &mut Steady| {
@@ -153,11 +146,7 @@ impl<'a> Analysis<'a> {
                 let counts = fleet.run_costs(grid, &batch, save)?;
                 let hits = advisor.observe_costs(grid, terms, &batch, &counts);
                 drop(counts);
-                let nodes = nodes_for(batch.facts.last().map_or(0, |facts| facts.footprint_bytes));
-                let sizes: Vec<_> = nodes
-                    .iter()
-                    .map(|&nodes| u64::from(nodes) * settings.dram_node_size.0)
-                    .collect();
+                let sizes = settings.cluster_sizes(batch.footprint_bytes());
                 let sums =
                     fleet.run_latency(settings.dram_policy, &sizes, &batch.slice, &hits, save)?;
                 advisor.observe_latency(terms, &batch, &sums, nodes_for);
@@ -216,13 +205,7 @@ impl<'a> Analysis<'a> {
             basics,
             as_of: self.closed_before.map(|window| format_time(window * self.settings.window.0)),
             timeline: self.advisor.timeline().to_vec(),
-            analysis_cost: bill::estimate(
-                self.settings,
-                &self.grid,
-                &sample,
-                Load::of(evidence, account),
-                &node_counts(self.settings, sample.footprint_bytes),
-            ),
+            analysis_cost: bill::estimate(self.settings, &sample, evidence, account),
             commit: None,
         });
         (answer.saving_range_usd, answer.steady_dram) = (saving_range_usd, steady_dram);
@@ -241,9 +224,4 @@ impl<'a> Analysis<'a> {
     pub fn over_fetch(&self) -> Option<OverFetch> {
         OverFetch::of(&self.advisor.evidence().0.memory_of(self.terms.rule).by_size.traffic)
     }
-}
-
-fn node_counts(settings: &Settings, footprint_bytes: u64) -> Vec<u32> {
-    let to_hold = footprint_bytes.saturating_mul(settings.dram_policy.headroom());
-    grid::node_counts(to_hold, settings.dram_node_size.0, settings.max_dram_nodes as u32)
 }

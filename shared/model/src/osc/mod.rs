@@ -77,6 +77,14 @@ struct Slot {
     pack: u32,
 }
 
+/// The least recently used item of a class.
+#[derive(Clone, Copy)]
+struct Oldest {
+    id: u32,
+    class: usize,
+    turn: u64,
+}
+
 /// What stays in its pack when an item goes.
 #[derive(Clone, Copy, PartialEq)]
 enum Leaves {
@@ -98,7 +106,7 @@ struct State {
 }
 
 /// The cache. Call `begin_window`, `replay` for each span, and `end_window`.
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(from = "saved::Saved")]
 pub struct Osc {
     state: State,
@@ -158,6 +166,13 @@ impl Osc {
         }
         reads.reverse();
         reads
+    }
+
+    /// Puts a cache that has kept everything under `control`, in the middle of a window. That is
+    /// the same as having had it all along, if it would not have evicted anything so far.
+    #[doc(hidden)]
+    pub fn adopt(&mut self, control: Control) {
+        self.state.control = control;
     }
 
     /// Applies `control` from `start_ms` on. What it evicts is gone until fetched again.
@@ -351,12 +366,26 @@ impl Osc {
 
     #[inline]
     fn evict_to(&mut self, bytes: u64) {
-        while self.state.live_bytes > bytes {
-            let oldest_of_each = (0..CLASSES).filter_map(|class| self.by_class.oldest(class));
-            let oldest = oldest_of_each.min_by_key(|&id| self.slots[id as usize].turn);
-            let Some(id) = oldest else { break };
-            self.remove(id, Leaves::Garbage);
+        if self.state.live_bytes <= bytes {
+            return;
         }
+        let mut oldest_of_each: [_; CLASSES] = std::array::from_fn(|class| self.oldest(class));
+        while self.state.live_bytes > bytes {
+            let oldest =
+                oldest_of_each.iter_mut().min_by_key(|it| it.map_or(u64::MAX, |it| it.turn));
+            let Some(place @ &mut Some(Oldest { id, class, .. })) = oldest else { break };
+            self.remove(id, Leaves::Garbage);
+            *place = self.oldest(class);
+        }
+    }
+
+    #[inline]
+    fn oldest(&self, class: usize) -> Option<Oldest> {
+        self.by_class.oldest(class).map(|id| Oldest {
+            id,
+            class,
+            turn: self.slots[id as usize].turn,
+        })
     }
 
     /// Deletes the packs that are mostly garbage, and writes their live items again.

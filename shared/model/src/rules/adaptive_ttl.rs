@@ -8,6 +8,7 @@ use super::{Evidence, Plan, VirtualCache};
 use crate::grid::age_edges;
 use crate::packed::Packed;
 use crate::policy::queues::Queues;
+use crate::prefetch::{DISTANCE, prefetch};
 use crate::prices::Prices;
 use crate::slice::{CLASSES, Kind, Part};
 use crate::totals::Flow;
@@ -89,7 +90,11 @@ impl AdaptiveTtl {
         }
         self.timer.weight = part.span.rate.weight();
         let break_even_ms = prices.break_even_seconds() * 1000.0;
-        for access in part.accesses {
+        for (index, access) in part.accesses.iter().enumerate() {
+            if let Some(ahead) = part.accesses.get(index + DISTANCE) {
+                prefetch(&self.ghosts, ahead.id as usize);
+                self.calendar.prefetch(ahead.id);
+            }
             let now_ms = part.start_ms + u64::from(access.offset_ms);
             self.expire(now_ms, break_even_ms);
             let (id, ttl_ms) = (access.id, self.timer.ttl_ms as u64);

@@ -83,6 +83,14 @@ pub struct VirtualCache {
     pub bytes: f64,
 }
 
+impl VirtualCache {
+    /// The DRAM nodes that it would fill.
+    #[doc(hidden)]
+    pub fn nodes(&self, prices: &Prices) -> u64 {
+        (self.bytes / prices.dram_node_bytes as f64).round() as u64
+    }
+}
+
 /// All that is known of the workload when a window closes. No price is part of it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

@@ -75,6 +75,14 @@ pub struct Batch {
     pub facts: Vec<SpanFacts>,
 }
 
+impl Batch {
+    /// The footprint at its end.
+    #[doc(hidden)]
+    pub fn footprint_bytes(&self) -> u64 {
+        self.facts.last().map_or(0, |facts| facts.footprint_bytes)
+    }
+}
+
 /// What a slicer carries from one run to the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SavedSlicer {

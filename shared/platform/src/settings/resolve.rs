@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use cachefit_logs::{Filters, ReadOptions, Selection};
+use cachefit_model::curves::Grid;
+use cachefit_model::grid;
 use cachefit_model::names::Named;
 use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::prices::{OriginPrices, Prices};
@@ -76,6 +78,27 @@ impl Settings {
     #[doc(hidden)]
     pub fn strategies_to_run(&self) -> &[Strategy] {
         if self.strategies.is_empty() { Strategy::ALL } else { &self.strategies }
+    }
+
+    /// The cost mini-caches of an analysis.
+    #[doc(hidden)]
+    pub fn grid(&self) -> Grid {
+        let (policies, sizes) = (self.policies_with_lru(), grid::all_sizes());
+        Grid { policies, sizes, grows: true, write_back: self.write_back }
+    }
+
+    /// The nodes of each DRAM cluster that is simulated once the data has reached `footprint_bytes`.
+    #[doc(hidden)]
+    pub fn node_counts(&self, footprint_bytes: u64) -> Vec<u32> {
+        let to_hold = footprint_bytes.saturating_mul(self.dram_policy.headroom());
+        grid::node_counts(to_hold, self.dram_node_size.0, self.max_dram_nodes as u32)
+    }
+
+    /// The same clusters, in bytes.
+    #[doc(hidden)]
+    pub fn cluster_sizes(&self, footprint_bytes: u64) -> Vec<u64> {
+        let nodes = self.node_counts(footprint_bytes).into_iter();
+        nodes.map(|nodes| u64::from(nodes) * self.dram_node_size.0).collect()
     }
 
     /// The policies that an analysis simulates: LRU first, to compare the others with.

@@ -1,16 +1,19 @@
 //! Strategies that run no ordinary object-storage cache: the optimum, replication and DRAM alone.
 
+use std::sync::Arc;
+
 use cachefit_model::advisor::Step;
 use cachefit_model::latency::Tier;
+use cachefit_model::prefetch_ahead;
 use cachefit_model::prices::{Bill, Prices};
 use cachefit_model::rules::dram;
 use cachefit_model::slice::{Access, Kind, Part, Slice};
 use cachefit_model::totals::{Flow, Traffic};
 
-use super::Stage;
 use super::cluster::Cluster;
-use super::latency::Meter;
+use super::latency::{LOOK_AHEAD, Meter};
 use super::player::Player;
+use super::stage::Stage;
 
 fn one(access: Access) -> Flow {
     Flow { count: 1.0, bytes: access.size() as f64 }
@@ -47,15 +50,16 @@ impl<'a> Oracle<'a> {
 }
 
 impl Player for Oracle<'_> {
-    fn load(&mut self, slice: &Slice) {
+    fn load(&mut self, slice: &Arc<Slice>) {
         self.last_use_ms.resize(slice.id_limit, None);
         self.is_written.resize(if self.writes_back { slice.id_limit } else { 0 }, false);
-        self.meter.fetches.grow(slice.id_limit);
+        self.meter.load(slice);
     }
 
     fn span(&mut self, part: &Part<'_>) {
         part.forgotten.iter().for_each(|access| self.last_use_ms[access.id as usize] = None);
         for (index, &access) in part.accesses.iter().enumerate() {
+            prefetch_ahead(&self.last_use_ms, part, index);
             let now_ms = time_ms(part, access);
             let last_use_ms = std::mem::replace(
                 &mut self.last_use_ms[access.id as usize],
@@ -112,7 +116,10 @@ pub(super) struct Replica<'a> {
 
 /// Bytes added, and the sum of those times when, in seconds since the log began.
 #[derive(Clone, Copy, Default)]
-struct Change(f64, f64);
+struct Change {
+    bytes: f64,
+    byte_seconds: f64,
+}
 
 impl<'a> Replica<'a> {
     pub fn new(stage: &'a Stage<'a>) -> Self {
@@ -139,16 +146,17 @@ impl<'a> Replica<'a> {
                 let seconds = self.seconds(at_ms);
                 let change =
                     self.changes.entry(at_ms / (self.stage.settings.window.0 * 1000)).or_default();
-                *change = Change(change.0 + bytes, change.1 + bytes * seconds);
+                change.bytes += bytes;
+                change.byte_seconds += bytes * seconds;
             }
         }
     }
 }
 
 impl Player for Replica<'_> {
-    fn load(&mut self, slice: &Slice) {
+    fn load(&mut self, slice: &Arc<Slice>) {
         self.copied_ms.resize(slice.id_limit, None);
-        self.meter.fetches.grow(slice.id_limit);
+        self.meter.load(slice);
     }
 
     fn span(&mut self, part: &Part<'_>) {
@@ -159,6 +167,7 @@ impl Player for Replica<'_> {
         );
         part.forgotten.iter().for_each(|access| self.copied_ms[access.id as usize] = None);
         for (index, &access) in part.accesses.iter().enumerate() {
+            prefetch_ahead(&self.copied_ms, part, index);
             let (now_ms, bytes) = (time_ms(part, access), access.size() as f64 * weight);
             let expires_ms = self.copied_ms[access.id as usize]
                 .map(|copied_ms| copied_ms + retention_ms)
@@ -185,7 +194,7 @@ impl Player for Replica<'_> {
     }
 
     fn end_window(&mut self, end_ms: u64, traffic: &Traffic) -> Bill {
-        let Change(bytes, timed) = self
+        let Change { bytes, byte_seconds: timed } = self
             .changes
             .remove(&(self.now_ms / (self.stage.settings.window.0 * 1000)))
             .unwrap_or_default();
@@ -223,9 +232,9 @@ impl<'a> DramOnly<'a> {
 }
 
 impl Player for DramOnly<'_> {
-    fn load(&mut self, slice: &Slice) {
+    fn load(&mut self, slice: &Arc<Slice>) {
         self.cluster.grow(slice.id_limit);
-        self.meter.fetches.grow(slice.id_limit);
+        self.meter.load(slice);
     }
 
     fn begin_window(&mut self, index: usize, start_ms: u64) {
@@ -242,6 +251,9 @@ impl Player for DramOnly<'_> {
     fn span(&mut self, part: &Part<'_>) {
         self.cluster.begin(part);
         for (index, &access) in part.accesses.iter().enumerate() {
+            if let Some(ahead) = part.accesses.get(index + LOOK_AHEAD) {
+                self.cluster.prefetch(ahead);
+            }
             let hit = self.cluster.hits(part, access);
             if !hit && access.kind() == Kind::Read {
                 self.misses[access.origin()].add_one(access.size(), part.span.rate.weight());

@@ -16,8 +16,9 @@ pub(super) struct Cluster<'a> {
     origins: &'a Origins,
     id_limit: usize,
     serving: Nodes,
-    /// Nodes ordered, and when they start.
-    ordered: (u32, u64),
+    ordered_nodes: u32,
+    /// When those start.
+    start_ms: u64,
     /// The larger cluster, if it is being primed. It sees every access, and takes over at the start.
     primed: Option<Box<dyn Cache>>,
     billed_until_ms: u64,
@@ -31,7 +32,8 @@ impl<'a> Cluster<'a> {
             origins,
             id_limit: 0,
             serving,
-            ordered: (0, 0),
+            ordered_nodes: 0,
+            start_ms: 0,
             primed: None,
             billed_until_ms: start_ms,
         }
@@ -56,8 +58,8 @@ impl<'a> Cluster<'a> {
     /// Asks for `nodes` from `now_ms` on. `prime` gives the reads that fill so many bytes, if
     /// there is anything to fill them from.
     pub fn scale(&mut self, nodes: u32, now_ms: u64, prime: impl FnOnce(u64) -> Vec<Access>) {
-        if nodes > self.ordered.0 {
-            self.ordered = (nodes, now_ms + self.settings.dram_startup.0 * 1000);
+        if nodes > self.ordered_nodes {
+            self.start_ms = now_ms + self.settings.dram_startup.0 * 1000;
             let reads = prime(self.bytes(nodes));
             self.primed = (!reads.is_empty()).then(|| {
                 let mut cache = self.settings.dram_policy.build(self.origins, self.id_limit, None);
@@ -66,23 +68,34 @@ impl<'a> Cluster<'a> {
                 cache
             });
         }
-        self.ordered.0 = nodes;
+        self.ordered_nodes = nodes;
         self.serving.count = self.serving.count.min(nodes);
     }
 
     /// Comes before the accesses of `part`.
     pub fn begin(&mut self, part: &Part<'_>) {
         let (serving_bytes, ordered_bytes) =
-            (self.bytes(self.serving.count), self.bytes(self.ordered.0));
+            (self.bytes(self.serving.count), self.bytes(self.ordered_nodes));
         self.serving.cache.begin(part, serving_bytes);
         self.primed.iter_mut().for_each(|cache| cache.begin(part, ordered_bytes));
     }
 
+    /// Hints that `access` comes soon.
+    pub fn prefetch(&self, access: &Access) {
+        self.serving.cache.prefetch(access.id);
+    }
+
     /// Whether DRAM serves the access.
+    #[inline]
     pub fn hits(&mut self, part: &Part<'_>, access: Access) -> bool {
-        let starting = self.serving.count < self.ordered.0 || self.primed.is_some();
-        if starting && part.start_ms + u64::from(access.offset_ms) >= self.ordered.1 {
-            self.serving.count = self.ordered.0;
+        let is_absent = self.ordered_nodes == 0 && self.primed.is_none();
+        !is_absent && self.serves(part, access)
+    }
+
+    fn serves(&mut self, part: &Part<'_>, access: Access) -> bool {
+        let starting = self.serving.count < self.ordered_nodes || self.primed.is_some();
+        if starting && part.start_ms + u64::from(access.offset_ms) >= self.start_ms {
+            self.serving.count = self.ordered_nodes;
             if let Some(primed) = self.primed.take() {
                 self.serving.cache = primed;
             }
@@ -97,7 +110,7 @@ impl<'a> Cluster<'a> {
     /// The cost of the nodes since this was last called.
     pub fn bill_until(&mut self, now_ms: u64) -> f64 {
         let hours = (now_ms - std::mem::replace(&mut self.billed_until_ms, now_ms)) as f64 / 3.6e6;
-        f64::from(self.ordered.0) * hours * self.settings.dram_node_price
+        f64::from(self.ordered_nodes) * hours * self.settings.dram_node_price
     }
 }
 

@@ -54,13 +54,18 @@ impl Overlay {
         };
     }
 
+    /// Whether the cache is LRU and writes through, so that this changes nothing.
+    pub fn is_idle(&self) -> bool {
+        self.cache.is_none() && self.dirty.is_none()
+    }
+
     fn is_in_charge(&self) -> bool {
         self.cache.is_some() && self.size_bytes.is_some()
     }
 
     /// Replays `part` through `osc`, and through this.
     pub fn replay(&mut self, part: &Part<'_>, osc: &mut Osc, hits: &mut OscHits) {
-        if self.cache.is_none() && self.dirty.is_none() {
+        if self.is_idle() {
             return osc.replay(part, hits);
         }
         let mut held_when_dropped = Vec::new();

@@ -1,0 +1,32 @@
+//! What every strategy plays on.
+
+use cachefit_model::policy::Origins;
+use cachefit_model::prices::Prices;
+use cachefit_platform::settings::Settings;
+
+use super::cluster::Cluster;
+use super::latency::{Draws, Meter};
+use crate::tape::Tape;
+
+pub(super) struct Stage<'a> {
+    pub settings: &'a Settings,
+    pub prices: Prices,
+    pub origins: &'a Origins,
+    pub tape: &'a Tape,
+    pub draws: &'a Draws<'a>,
+}
+
+impl Stage<'_> {
+    /// From the first request to the last.
+    pub fn seconds(&self) -> f64 {
+        (self.tape.period_ms().1 - self.tape.period_ms().0) as f64 / 1000.0
+    }
+
+    pub fn meter(&self) -> Meter<'_> {
+        Meter::new(self.draws)
+    }
+
+    pub fn cluster(&self) -> Cluster<'_> {
+        Cluster::new(self.settings, self.origins, self.tape.period_ms().0)
+    }
+}
