@@ -45,7 +45,7 @@ lint: tools
 # ONLY="replay parse" picks benchmarks by name.
 bench: tools
 	cargo build --locked --release --workspace --bins --examples
-	$(OFFLINE) $(TOOLS)/python bench/run.py $(ONLY)
+	$(OFFLINE) CACHEFIT_RELEASED=$(RELEASED) $(TOOLS)/python bench/run.py $(ONLY)
 
 # The version has not changed, so the check is told that nothing may break.
 compat: target/tools/bin/cargo-semver-checks

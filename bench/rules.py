@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 from common import (
     CACHEFIT,
@@ -15,7 +15,6 @@ from common import (
     result,
     table,
     target,
-    typical,
 )
 
 RIVALS = [
@@ -79,10 +78,20 @@ def savings(folder: Path) -> None:
 
 
 def backtest_time(folder: Path) -> None:
-    """All twelve strategies."""
+    """All twelve strategies, beside one analysis of the same log."""
+    logs = {
+        f"{workload}, 10 million requests": generate(
+            folder / f"{workload}.csv", workload=workload, requests=10**7, objects=10**6
+        )
+        for workload in ["zipf", "diurnal"]
+    }
     if trace := public_trace("calgary-92-days.csv.gz"):
-        seconds = typical([CACHEFIT, "backtest", trace], runs=3).seconds
-        target(f"the 92-day trace in under 3 s: {seconds:.1f} s", seconds < 3)
-    log = generate(folder / "log.csv", workload="zipf", requests=10_000_000, objects=1_000_000)
-    seconds = measure([CACHEFIT, "backtest", log]).seconds
-    target(f"10 million requests in under a minute: {seconds:.0f} s", seconds < 60)
+        logs["Calgary, 92 days"] = trace
+    rows, ratios = [], []
+    for name, log in logs.items():
+        turns = [[measure([CACHEFIT, it, log]) for it in ("analyze", "backtest")] for _ in range(3)]
+        one, every = (median(turn[side].seconds for turn in turns) for side in (0, 1))
+        ratios.append(every / one)
+        rows.append([name, f"{one:.2f} s", f"{every:.2f} s", f"{ratios[-1]:.1f}"])
+    table(["Log", "analyze", "backtest", "Times as long"], rows)
+    target("a backtest takes at most four times as long as an analysis", max(ratios) <= 4)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import frontier
 import ranged
+import released
 import rules
 import sampling
 import serverless
@@ -15,6 +16,8 @@ import week
 from common import RELEASE, missed_targets
 
 BENCHMARKS = {
+    "demo": released.demo,
+    "released": released.curves,
     "replay": speed.replay,
     "parse": speed.parse,
     "placing": ranged.speed,

@@ -7,6 +7,7 @@ from pathlib import Path
 from common import CACHEFIT, ROOT, Argument, generate, table, target, typical
 
 SIZE = 4 << 30
+SIZES = ",".join(str(int((4 << 20) * 1.045**step)) for step in range(200))
 # cachefit's name, libCacheSim's, and the least speed-up wanted.
 POLICIES = [
     ("lru", "LRU", 4),
@@ -39,8 +40,7 @@ def replay(folder: Path) -> None:
         rows.append(row(f"{policy}, one size", ours.seconds, peer.seconds, f"{gap:.4f}"))
 
     from_text = typical([*exact, text, "--sizes", SIZE])
-    sizes = ",".join(str(int((4 << 20) * 1.045**step)) for step in range(200))
-    many = typical([*exact, trace, "--sizes", sizes])
+    many = typical([*exact, trace, "--sizes", SIZES])
     rows.append(row("lru, one size, from CSV", from_text.seconds, peer_seconds["lru"], ""))
     rows.append(row("lru, 200 sizes (the peer: one)", many.seconds, peer_seconds["lru"], ""))
     table(["", "cachefit", "libCacheSim", "Times as fast", "Miss ratios differ by"], rows)
