@@ -17,10 +17,8 @@ TREE = RELEASE.parent / "released"
 def check_out(commit: str, folder: Path) -> Path:
     """The files of `commit`, with nothing built."""
     folder.mkdir(parents=True)
-    archive = subprocess.run(
-        ["git", "-C", ROOT, "archive", commit], check=True, capture_output=True
-    )
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
 
