@@ -110,3 +110,20 @@ fn replication_and_dram_alone_on_a_case_worked_out_on_paper() {
         assert!((found - expected).abs() < 1e-6, "{found} is not {expected}");
     }
 }
+
+#[test]
+fn the_rules_forget_idle_items_as_an_analysis_does() {
+    let folder = Folder::new();
+    folder.run("generate --workload zipf --requests 5000 --days 60 --output log.csv");
+    let timelines = ["2d", "100d"].map(|idle| {
+        let flags = format!("log.csv --window 6h --forget-after {idle} --rule macaron");
+        let backtest = folder.json(&format!("backtest {flags} --strategies macaron"));
+        let timeline = folder.json(&format!("analyze {flags}"))["timeline"].take();
+        assert_eq!(backtest["strategies"]["macaron"]["timeline"], timeline, "{idle}");
+        timeline
+    });
+    assert_ne!(timelines[0], timelines[1]);
+    assert!(
+        folder.failure("backtest log.csv --window 1s --strategies auto").contains("raise --window")
+    );
+}

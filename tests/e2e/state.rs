@@ -41,6 +41,7 @@ fn a_failed_run_leaves_the_state_as_it_was() {
         ],
     );
     folder.write("junk.csv", "time,key,size\nsoon,a,b\n");
+    assert!(folder.failure("analyze 2.csv --state s3://b/state").contains("a local folder"));
     let before = files(&folder);
     for failure in failures {
         folder.failure(&format!("analyze --state state {failure}"));

@@ -28,6 +28,10 @@ pub(super) fn run(mut logs: Vec<String>, flags: &State, common: &Common) -> Resu
     let state = flags.folder.as_deref();
     check_target(common.output.report.as_deref(), &logs)?;
     if let Some(state) = state {
+        ensure!(
+            !state.starts_with("s3:"),
+            "--state needs a local folder; to keep state in S3, deploy the stack"
+        );
         ensure!(!state.is_file(), "--state needs a folder, and {} is a file", shown(state));
     }
     let bundle = Bundle::start(common, RuntimeName::InProcess, state, &logs)?;

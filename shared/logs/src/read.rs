@@ -165,7 +165,7 @@ fn parquet_pieces(
 /// functions, one such file would stop every run.
 #[cfg(not(all(feature = "parquet", panic = "unwind")))]
 fn parquet_pieces(_: Stream<'_>, _: &ReadOptions, _: &Spool) -> Result<(About, Vec<Piece>), Stop> {
-    let why = "this build does not read Parquet: only the cachefit command does, when it is installed with its default features, and the deployed functions never do";
+    let why = "this build does not read Parquet; the deployed functions never do, and the command does with its default features: cargo install --locked --path harness";
     Err(Stop::Unsettled(why.to_owned()))
 }
 

@@ -58,6 +58,7 @@ impl Storage {
         (self.garbage / self.live).min(1.0)
     }
 
+    /// The share of what was evicted that is still paid for, as garbage.
     fn lingering_share(&self) -> f64 {
         ratio(self.garbage, self.evicted.max(self.garbage))
     }

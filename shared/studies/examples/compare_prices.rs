@@ -7,13 +7,13 @@ use cachefit_studies::generate::{Recipe, Workload};
 use cachefit_studies::{Settings, Strategy, Study};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let mut logs: Vec<_> = std::env::args().skip(1).collect();
+    let mut logs: Vec<_> = std::env::args_os().skip(1).collect();
     let made_up = tempfile::NamedTempFile::new()?;
     if logs.is_empty() {
         let mut recipe = Recipe::new(Workload::Diurnal, 100_000);
         recipe.days = 14.0;
         recipe.write(&made_up)?;
-        logs.push(made_up.path().to_string_lossy().into_owned());
+        logs.push(made_up.path().into());
     }
 
     for usd_per_gb in [0.09, 0.02, 0.005] {

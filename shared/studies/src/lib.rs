@@ -10,7 +10,7 @@
 //! Recipe::new(Workload::Zipf, 2_000).write(std::fs::File::create(&log)?)?;
 //!
 //! let settings = Settings::from_toml("prices = 'cross-region'")?;
-//! let backtest = Study::read(settings, &[log.to_string_lossy()])?.backtest()?;
+//! let backtest = Study::read(settings, &[log])?.backtest()?;
 //! let usd = |strategy| backtest.strategies[&strategy].bill.total_usd;
 //! assert!(usd(Strategy::Auto) < usd(Strategy::NoCache));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
@@ -18,6 +18,7 @@
 //!
 //! The results serialize to the JSON of `cachefit backtest` and `cachefit search`, but for the
 //! fields of `input` that are kept apart. `examples/compare_prices.rs` is a program to start from.
+//! The default features `aws` and `parquet` read `s3://` locations and Parquet files.
 
 #![warn(missing_docs)]
 
@@ -30,7 +31,12 @@ mod tape;
 mod testing;
 
 pub use backtest::{Backtest, CostSoFar, Latency, Monthly, Outcome};
+pub use cachefit_model::advisor::Step;
+pub use cachefit_model::osc::Control;
+pub use cachefit_model::policy::PolicyName;
+pub use cachefit_model::prices::{Bill, Prices};
+pub use cachefit_platform::output::Basics;
 pub use cachefit_platform::settings::{Settings, Strategy};
-pub use cachefit_platform::{Error, Result};
+pub use cachefit_platform::{Error, ErrorKind, Result};
 pub use search::{Config, Evaluation, Search};
 pub use study::{Study, in_process};

@@ -1,5 +1,6 @@
 //! The way in: a log that has been read, under some settings.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -10,12 +11,12 @@ use cachefit_platform::invoke::{FunctionName, InProcess};
 use cachefit_platform::output::Configured;
 use cachefit_platform::settings::Settings;
 use cachefit_platform::store::{Managed, MemoryStore, Store};
-use cachefit_platform::{Backoff, Result};
+use cachefit_platform::{Backoff, ErrorKind, Result};
 
 use crate::backtest::{self, Backtest};
 use crate::search::{self, Search};
 
-/// A log, read once for any number of studies.
+/// A log, read once for a backtest and a search under the same settings.
 pub struct Study {
     coordinator: Coordinator,
     log: Log,
@@ -36,9 +37,14 @@ pub fn in_process(settings: Settings, files: &Arc<dyn Store>) -> Coordinator {
 
 impl Study {
     /// Reads the files, folders and `s3://` prefixes at `locations`.
-    pub fn read(settings: Settings, locations: &[impl AsRef<str>]) -> Result<Self> {
+    pub fn read(settings: Settings, locations: &[impl AsRef<Path>]) -> Result<Self> {
         let coordinator = in_process(settings, &(Arc::new(MemoryStore::default()) as _));
-        let locations: Vec<_> = locations.iter().map(|it| it.as_ref().to_owned()).collect();
+        let as_text = |path: &Path| {
+            let why = || ErrorKind::BadLog.error(format!("the name {path:?} is not UTF-8"));
+            path.to_str().map(str::to_owned).ok_or_else(why)
+        };
+        let locations =
+            locations.iter().map(|it| as_text(it.as_ref())).collect::<Result<Vec<_>>>()?;
         let log = Log::read(&coordinator, &locations)?;
         Ok(Self::of(coordinator, log))
     }

@@ -74,14 +74,24 @@ pub(crate) struct Tape {
 
 impl Tape {
     pub fn record(log: &Log, shape: Shape) -> Result<Self> {
-        Self::record_within(log, shape, IN_MEMORY)
+        Self::record_within(log, shape, None, IN_MEMORY)
     }
 
-    fn record_within(log: &Log, shape: Shape, most_in_memory: usize) -> Result<Self> {
+    /// As an analysis sees the log: without the items that have been idle for more than `idle_days`.
+    pub fn record_forgetting(log: &Log, shape: Shape, idle_days: u64) -> Result<Self> {
+        Self::record_within(log, shape, Some(idle_days), IN_MEMORY)
+    }
+
+    fn record_within(
+        log: &Log,
+        shape: Shape,
+        idle_days: Option<u64>,
+        most_in_memory: usize,
+    ) -> Result<Self> {
         let (mut in_memory, mut overflow, mut accesses) = (Vec::new(), Overflow::default(), 0);
         let mut admits_all_bytes = 0;
         let mut calendar = Calendar::new(shape.window_seconds, shape.origins);
-        let (input, sample) = log.slice(shape, |batch| {
+        let (input, sample) = log.slice_forgetting(shape, idle_days, |batch| {
             calendar.add(&batch);
             let needed =
                 batch.slice.spans.iter().map(|span| span.rate.scale_up(span.largest_item_bytes));
@@ -158,8 +168,9 @@ mod tests {
         let settings = Settings::from_toml("").unwrap();
         let coordinator = crate::in_process(settings, &(Arc::new(MemoryStore::default()) as _));
         let log = Log::read(&coordinator, &[file.path().to_string_lossy().into_owned()]).unwrap();
-        let [kept, spilled] = [usize::MAX, 8_000]
-            .map(|most| Tape::record_within(&log, coordinator.settings.shape(), most).unwrap());
+        let [kept, spilled] = [usize::MAX, 8_000].map(|most| {
+            Tape::record_within(&log, coordinator.settings.shape(), None, most).unwrap()
+        });
         assert!(!spilled.in_memory.is_empty() && spilled.overflow.ends.len() > 1);
         let slices =
             |tape: &Tape| Vec::from_iter(tape.batches(0).map(|it| it.unwrap().slice.clone()));

@@ -5,9 +5,9 @@ use std::sync::atomic::AtomicU64;
 use cachefit_logs::{Account, Parsed, Reading, Run, Spool, TimeSpan, TooLong};
 use cachefit_model::placing::Placer;
 use cachefit_model::request::Request;
-use cachefit_model::slicer::{Batch, Sample, Shape, Slicer, Upkeep};
+use cachefit_model::slicer::{Batch, Limits, Sample, Shape, Slicer, Upkeep};
 use cachefit_model::totals::Replayed;
-use cachefit_model::units::{DAY_SECONDS, MICROS};
+use cachefit_model::units::{DAY_SECONDS, MICROS, count};
 use cachefit_platform::output::Input;
 use cachefit_platform::{ErrorKind, Result};
 
@@ -16,6 +16,8 @@ use crate::Coordinator;
 use crate::capacity::Capacity;
 use crate::replay::{Cuts, Stages, Stream};
 
+/// The most windows in one log. Each takes a decision, even if it is idle.
+const MAX_WINDOWS: u64 = 2_000_000;
 /// In one batch of [`Log::slice`], since each mini-cache keeps counts for every span.
 const MOST_SPANS: usize = 2048;
 
@@ -90,6 +92,20 @@ impl Log {
         })
     }
 
+    /// The window of its last request. Fails if it covers too many.
+    #[doc(hidden)]
+    pub fn last_window(&self, window_seconds: u64) -> Result<u64> {
+        let window_us = window_seconds * MICROS;
+        match (self.times_us.end - self.times_us.start) / window_us {
+            windows @ MAX_WINDOWS.. => Err(ErrorKind::BadLog.error(format!(
+                "the log covers {} windows, and the limit is {}; raise --window",
+                count(windows),
+                count(MAX_WINDOWS)
+            ))),
+            _ => Ok(self.times_us.end.saturating_sub(1) / window_us),
+        }
+    }
+
     /// The most that one request reads or writes.
     #[doc(hidden)]
     pub fn longest_request_bytes(&self) -> Result<u64> {
@@ -101,9 +117,20 @@ impl Log {
     pub fn slice(
         &self,
         shape: Shape,
+        consume: impl FnMut(Batch) -> Result<()>,
+    ) -> Result<(Input, Sample)> {
+        self.slice_forgetting(shape, None, consume)
+    }
+
+    /// The same, but items that have been idle for more than `idle_days` leave the sample.
+    #[doc(hidden)]
+    pub fn slice_forgetting(
+        &self,
+        shape: Shape,
+        idle_days: Option<u64>,
         mut consume: impl FnMut(Batch) -> Result<()>,
     ) -> Result<(Input, Sample)> {
-        let limits = Capacity::of_machine().limits(&shape, 1);
+        let limits = Limits { idle_days, ..Capacity::of_machine().limits(&shape, 1) };
         let mut slicer = Slicer::new(shape, None).within(limits, Upkeep::default());
         // The decay only weighs the doubt, which nobody asks for here.
         let (mut placer, mut account) =

@@ -13,10 +13,9 @@ mod undo;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use cachefit_model::advisor::Step;
-use cachefit_model::units::{MICROS, count};
+use cachefit_platform::Result;
 use cachefit_platform::output::{Answer, Recommendation};
 use cachefit_platform::settings::Settings;
-use cachefit_platform::{ErrorKind, Result};
 
 use crate::Coordinator;
 use crate::analysis::{Advance, Analysis};
@@ -29,22 +28,6 @@ pub use log::Log;
 pub(crate) use sources::open_object;
 pub(crate) use state::analyze_with_state;
 pub(crate) use undo::roll_back;
-
-/// The most windows in one log. Each takes a decision, even if it is idle.
-const MAX_WINDOWS: u64 = 2_000_000;
-
-/// The window of the log's last request.
-fn last_window(log: &Log, settings: &Settings) -> Result<u64> {
-    let window_us = settings.window.0 * MICROS;
-    match (log.times_us.end - log.times_us.start) / window_us {
-        windows @ MAX_WINDOWS.. => Err(ErrorKind::BadLog.error(format!(
-            "the log covers {} windows, and the limit is {}; raise --window",
-            count(windows),
-            count(MAX_WINDOWS)
-        ))),
-        _ => Ok(log.times_us.end.saturating_sub(1) / window_us),
-    }
-}
 
 /// What one analysis of a whole log gives.
 struct Findings {
@@ -82,7 +65,7 @@ impl Coordinator {
         )?;
         let (mut analysis, mut account) =
             (Analysis::new(settings, self.capacity()), log.account.clone());
-        let close_before = last_window(log, settings)? + 1;
+        let close_before = log.last_window(settings.window.0)? + 1;
         let to = Advance::to(log.stream(), close_before, false, self.begin_replay(log));
         analysis.advance(&mut fleet, to, &mut account, on_step)?;
         fleet.discard()?;

@@ -18,7 +18,7 @@ use cachefit_platform::{ErrorKind, Result, stored};
 use super::fresh::{self, Fresh};
 use super::older::{Older, some_of};
 use super::seen::{HeldLine, SeenFile};
-use super::{Log, last_window, undo};
+use super::{Log, undo};
 use crate::Coordinator;
 use crate::analysis::{Advance, Analysis};
 use crate::fleet::Fleet;
@@ -73,7 +73,7 @@ pub(crate) fn analyze_with_state(coordinator: &Coordinator, order: &Order) -> Re
 /// The first window that stays open after `log`, if those before `closed_before` are closed.
 fn first_open(log: &Log, settings: &Settings, closed_before: u64) -> Result<u64> {
     let waiting = settings.lateness.0.div_ceil(settings.window.0);
-    let first = last_window(log, settings)?.saturating_sub(waiting);
+    let first = log.last_window(settings.window.0)?.saturating_sub(waiting);
     // While there is nothing to replay, older logs can still come.
     let has_any = log.times_us.start < first * settings.window.0 * MICROS;
     Ok(if has_any { first.max(closed_before) } else { closed_before })
@@ -232,7 +232,8 @@ impl<'a> Continuation<'a> {
                 end_us = end_us.max(end);
             }
         }
-        let last = last_window(log, settings)?.max(end_us.saturating_sub(1) / self.window_us());
+        let last =
+            log.last_window(settings.window.0)?.max(end_us.saturating_sub(1) / self.window_us());
         let stream = Stream { runs: &parsed.runs, times_us, floor_us: open.floor_us };
         let [progress, _] = &self.coordinator.progress.replayed;
         let to = Advance::to(stream, last.max(self.next.closed_before) + 1, false, progress);

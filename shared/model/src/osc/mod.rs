@@ -105,7 +105,7 @@ struct State {
     usage: Usage,
 }
 
-/// The cache. Call `begin_window`, `replay` for each span, and `end_window`.
+/// The cache. Call `grow` for each slice; and `begin_window`, `replay` for each span, and `end_window`.
 #[derive(Clone, Deserialize)]
 #[serde(from = "saved::Saved")]
 pub struct Osc {
@@ -180,7 +180,7 @@ impl Osc {
         self.state.now_ms = start_ms;
         self.state.control = control;
         self.state.usage.bypassed = control == Control::NoCache;
-        self.expire(false);
+        self.expire(|_, _, _| ());
         self.evict_to(self.capacity());
         self.collect_garbage();
     }
@@ -257,7 +257,7 @@ impl Osc {
     pub fn end_window(&mut self, end_ms: u64) -> Usage {
         self.advance(end_ms);
         if self.state.packs.is_none() {
-            self.expire(true);
+            self.expire(Self::refund_overdue);
         }
         self.count_writes();
         let fresh = Usage {
@@ -351,14 +351,13 @@ impl Osc {
         }
     }
 
-    fn expire(&mut self, refund: bool) {
+    /// Removes the items whose TTL has run out, after `before_each` has had their id and class.
+    fn expire(&mut self, before_each: impl Fn(&mut Self, u32, usize)) {
         for class in 0..CLASSES {
             while let Some(id) =
                 self.by_class.oldest(class).filter(|&id| self.overdue_ms(id, class) > 0)
             {
-                if refund {
-                    self.refund_overdue(id, class);
-                }
+                before_each(self, id, class);
                 self.remove(id, Leaves::Garbage);
             }
         }

@@ -72,6 +72,7 @@ pub(super) fn decide(evidence: &Evidence, terms: &Terms) -> Decision {
     } else {
         candidate.control
     };
+    // The advice, unlike the next window, has no insurance and no warm-up allowance.
     let plan = if best.bill.total_usd < no_cache.bill.total_usd { best } else { size_or_none };
     let lru_sizes = sizes.into_iter().filter(|plan| plan.policy == PolicyName::Lru);
     Decision { plan: size::with_room(plan, lru_sizes), next }

@@ -43,6 +43,7 @@ pub(super) struct Estimator<'a> {
 /// What `flows`, by origin, cost more as misses than as hits.
 fn miss_penalty(prices: &Prices, flows: &[Flow]) -> f64 {
     let all: Flow = flows.iter().copied().sum();
+    // A miss is fetched and written, but spares the GET of a hit.
     prices.fetch(flows).total_usd
         + prices.cache(0.0, -all.count, prices.packed_writes(all)).total_usd
 }
@@ -104,15 +105,18 @@ impl<'a> Estimator<'a> {
         })
     }
 
-    /// Step 3: the TTL of each class, for each guess at what share of a miss the unseen ages are worth.
+    /// Steps 3 and 5: the TTL of each class, for each guess at what share of a miss the unseen ages are worth.
     pub fn ttls<const N: usize>(&self, unknown_worth: [f64; N]) -> [[u64; CLASSES]; N] {
         let buckets = self.evidence.long.by_age.cells.len();
         let window_seconds = self.evidence.window_seconds;
         let oldest_seconds = self.evidence.seconds() as f64;
+        // No byte is worth keeping for longer than it takes its rent to come to a miss.
         let longest_seconds = (self.miss_usd / self.rent_usd).min(MAX_TTL_SECONDS);
+        // Step 5: a byte at the oldest age has this share of that time before it.
         let unseen_share = (1.0 - oldest_seconds / longest_seconds).max(0.0);
         let mut worths_usd =
             unknown_worth.map(|share| [share * self.miss_usd * unseen_share; CLASSES]);
+        // Step 3. A class keeps this TTL unless its worth runs out at some age.
         let start_ttl = (longest_seconds as u64).max(self.edges[buckets - 1] * window_seconds);
         let mut ttls = [[start_ttl; CLASSES]; N];
         for bucket in (1..buckets).rev() {

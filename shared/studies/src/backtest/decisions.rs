@@ -1,6 +1,7 @@
 //! What the rules decide, window by window. They have the advisor and the mini-caches of the
 //! functions, and share whatever does not depend on the rule.
 
+use cachefit_coordinator::estimate_analysis_cost;
 use cachefit_model::advisor::{Advisor, Step};
 use cachefit_model::curves::{Counts, Grid};
 use cachefit_model::minicache::latency::SharedClusters;
@@ -9,22 +10,26 @@ use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::rules::Terms;
 use cachefit_model::slicer::Batch;
 use cachefit_model::totals::Count;
+use cachefit_model::units::DAY_SECONDS;
 use cachefit_platform::Result;
 use cachefit_platform::settings::Settings;
 use rayon::prelude::*;
 
 use super::follower::Recording;
+use super::stage::Stage;
 use crate::tape::Tape;
 
 /// One rule at one set of prices, which has gone through a log.
 pub(super) struct Decider<'a> {
-    pub settings: &'a Settings,
+    settings: &'a Settings,
     terms: Terms,
     pub advisor: Advisor,
     /// The advice given at the close of each window.
     pub steps: Vec<Step>,
-    /// What the advisor's own cache did.
-    pub recording: Recording,
+    /// What the advisor's own cache did, if that was on the stage's tape.
+    pub recording: Option<Recording>,
+    /// What running cachefit would cost a month.
+    pub analysis_monthly_usd: f64,
 }
 
 /// The cost mini-caches of one policy.
@@ -52,21 +57,46 @@ impl Family {
     }
 }
 
-/// Whether the same cost mini-caches serve both.
-pub(super) fn can_share(a: &Settings, b: &Settings) -> bool {
-    a.policies_with_lru() == b.policies_with_lru() && a.write_back == b.write_back
+/// After how many idle days an analysis under `settings` forgets an item, if the log is that long.
+fn idle_days(stage: &Stage<'_>, settings: &Settings) -> Option<u64> {
+    let log_days = stage.seconds() as u64 / DAY_SECONDS + 1;
+    Some(settings.idle_days()).filter(|&days| days <= log_days)
 }
 
-/// Runs each of `variants` over `tape`. They must be able to share, and those that simulate DRAM
-/// must come first and agree on it.
-pub(super) fn decide<'a>(variants: &[&'a Settings], tape: &Tape) -> Result<Vec<Decider<'a>>> {
-    let Some(first) = variants.first() else { return Ok(Vec::new()) };
+/// Runs each of `variants` over the log, as an analysis would. Those that simulate DRAM must come
+/// first, and agree on it.
+pub(super) fn decide<'a>(stage: &Stage<'_>, variants: &[&'a Settings]) -> Result<Vec<Decider<'a>>> {
+    let shared = |it: &Settings| (it.policies_with_lru(), it.write_back, idle_days(stage, it));
+    let mut deciders = Vec::new();
+    for group in variants.chunk_by(|a, b| shared(a) == shared(b)) {
+        stage.log.last_window(group[0].window.0)?;
+        let Some(days) = idle_days(stage, group[0]) else {
+            deciders.extend(decide_together(group, stage.tape)?);
+            continue;
+        };
+        let tape = Tape::record_forgetting(stage.log, group[0].shape(), days)?;
+        let found = decide_together(group, &tape)?;
+        deciders.extend(found.into_iter().map(|it| Decider { recording: None, ..it }));
+    }
+    Ok(deciders)
+}
+
+/// The same for `variants` that have the same cost mini-caches, of which there is at least one.
+fn decide_together<'a>(variants: &[&'a Settings], tape: &Tape) -> Result<Vec<Decider<'a>>> {
+    let first = variants[0];
     let (grid, origins) = (first.grid(), first.origins()?);
     let decider = |&settings: &&'a Settings| {
         let terms = settings.terms();
         let advisor =
             Advisor::new(&grid, &terms, settings.window.0, settings.decay).keeping_usages();
-        Decider { settings, terms, advisor, steps: Vec::new(), recording: Recording::default() }
+        Decider {
+            settings,
+            terms,
+            advisor,
+            steps: Vec::new(),
+            recording: None,
+            analysis_monthly_usd: 0.0,
+        }
     };
     let family =
         |&policy: &PolicyName| Family { policy, sizes: Vec::new(), state: GroupState::default() };
@@ -89,13 +119,21 @@ pub(super) fn decide<'a>(variants: &[&'a Settings], tape: &Tape) -> Result<Vec<D
                     .observe_latency(&it.terms, batch, &sums, |bytes| first.node_counts(bytes));
             }
         }
-        deciders.iter_mut().zip(hits).for_each(|(it, hits)| it.recording.hits.push_back(hits));
+        deciders
+            .iter_mut()
+            .zip(hits)
+            .for_each(|(it, hits)| it.recording.get_or_insert_default().hits.push_back(hits));
     })?;
     let end = tape.period_ms().1 / 1000 / first.window.0 + 1;
     for it in &mut deciders {
-        it.recording.usages = it.advisor.take_usages(tape.period_ms().1).unwrap_or_default().into();
+        it.recording.get_or_insert_default().usages =
+            it.advisor.take_usages(tape.period_ms().1).unwrap_or_default().into();
         it.advisor.close_before(&it.terms, end);
         it.steps = it.advisor.take_steps();
+        let (evidence, _) = it.advisor.evidence();
+        it.analysis_monthly_usd =
+            estimate_analysis_cost(it.settings, &tape.sample, evidence, &tape.input.account)
+                .total_usd;
     }
     Ok(deciders)
 }

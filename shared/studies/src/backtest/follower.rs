@@ -73,9 +73,9 @@ impl<'a> Follower<'a> {
     }
 
     /// Spares it its own simulation, unless it needs more of that than `recording` has.
-    pub fn with(self, recording: Recording) -> Self {
+    pub fn with(self, recording: Option<Recording>) -> Self {
         let is_enough = self.overlay.is_idle() && !self.runs_dram;
-        Self { recording: is_enough.then_some(recording), ..self }
+        Self { recording: recording.filter(|_| is_enough), ..self }
     }
 
     /// One that works out only the bill, and goes on with `osc` under `control`.

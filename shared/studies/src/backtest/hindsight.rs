@@ -193,7 +193,8 @@ mod tests {
             let (tape, origins) =
                 (&Tape::record(&log, settings.shape()).unwrap(), &settings.origins().unwrap());
             let draws = &Draws::new(&origins.latency, 0);
-            let stage = &Stage { settings, prices: settings.price_list(), origins, tape, draws };
+            let stage =
+                &Stage { log: &log, settings, prices: settings.price_list(), origins, tape, draws };
             let plain = Hindsight { stage, still_to_pay: None, head_starts: HeadStarts::default() };
             let both = [Hindsight::new(stage).unwrap(), plain];
             for candidates in [&sizes, &ttls] {

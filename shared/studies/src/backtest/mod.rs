@@ -109,7 +109,7 @@ pub(crate) fn run(
     let draws = Draws::new(&origins.latency, settings.seed);
     let stage_for = |settings| {
         let prices = Settings::price_list(settings);
-        Stage { settings, prices, origins: &origins, tape: &tape, draws: &draws }
+        Stage { log, settings, prices, origins: &origins, tape: &tape, draws: &draws }
     };
     let stage = stage_for(&by_policy[0]);
     let strategies = strategies::run(&stage, settings.strategies_to_run(), done)?;

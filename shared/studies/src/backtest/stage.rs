@@ -1,5 +1,6 @@
 //! What every strategy plays on.
 
+use cachefit_coordinator::Log;
 use cachefit_model::policy::Origins;
 use cachefit_model::prices::Prices;
 use cachefit_platform::settings::Settings;
@@ -9,6 +10,7 @@ use super::latency::{Draws, Meter};
 use crate::tape::Tape;
 
 pub(super) struct Stage<'a> {
+    pub log: &'a Log,
     pub settings: &'a Settings,
     pub prices: Prices,
     pub origins: &'a Origins,

@@ -139,25 +139,16 @@ fn follow_rules(
         wanted.iter().filter_map(|&it| Some((it, settings_of(stage, it)?))).collect();
     rules.sort_by_key(|(strategy, _)| *strategy == Strategy::DramOnly);
     let variants: Vec<_> = rules.iter().map(|(_, settings)| settings).collect();
-    let mut deciders = Vec::new();
-    for group in variants.chunk_by(|a, b| decisions::can_share(a, b)) {
-        deciders.extend(decisions::decide(group, stage.tape)?);
-    }
+    let deciders = decisions::decide(stage, &variants)?;
     let each = rules.par_iter().zip(deciders).with_max_len(1);
     each.map(|(&(strategy, _), decider)| Ok((strategy, follow_rule(stage, strategy, decider)?)))
         .collect()
 }
 
 fn follow_rule(stage: &Stage<'_>, strategy: Strategy, decider: Decider<'_>) -> Result<Outcome> {
-    let (Decider { settings, advisor, steps, recording, .. }, tape) = (decider, stage.tape);
+    let Decider { advisor, steps, recording, analysis_monthly_usd, .. } = decider;
     let (evidence, _) = advisor.evidence();
-    let monthly = cachefit_coordinator::estimate_analysis_cost(
-        settings,
-        &tape.sample,
-        evidence,
-        &tape.input.account,
-    );
-    let analysis_usd = monthly.total_usd * stage.seconds() / MONTH_SECONDS;
+    let analysis_usd = analysis_monthly_usd * stage.seconds() / MONTH_SECONDS;
     if strategy == Strategy::DramOnly {
         let mut cache = DramOnly::new(stage, &steps);
         return Ok(Outcome { analysis_usd, ..outcome(play(stage, &mut cache)?, &cache.meter) });
