@@ -47,9 +47,11 @@ bench: tools
 	cargo build --locked --release --workspace --bins --examples
 	$(OFFLINE) CACHEFIT_RELEASED=$(RELEASED) $(TOOLS)/python bench/run.py $(ONLY)
 
-# The version has not changed, so the check is told that nothing may break.
+# The version has not changed, so the check is told that nothing may break. One build folder
+# saves compiling the AWS SDKs again for each crate and each side.
 compat: target/tools/bin/cargo-semver-checks
-	$< semver-checks --workspace --exclude cachefit-tests --exclude cachefit-studies \
+	CARGO_BUILD_BUILD_DIR=$(abspath $(TARGET))/compat \
+		$< semver-checks --workspace --exclude cachefit-tests --exclude cachefit-studies \
 		--baseline-rev $(RELEASED) --release-type minor --default-features
 
 invoke: tools debug-binaries
