@@ -4,8 +4,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cachefit_logs::{Account, Reading, printable};
+use cachefit_platform::function::{from_json, to_json};
 use cachefit_platform::invoke::{Caller, FunctionName};
-use cachefit_platform::output::Commit;
+use cachefit_platform::output::{Answer, Commit};
 use cachefit_platform::payloads::minicache::{Request, Response, Sweep};
 use cachefit_platform::store::Store;
 use cachefit_platform::stored::{self, Body, Stored};
@@ -69,6 +70,16 @@ impl From<CheckpointV1> for Checkpoint {
 }
 
 impl Checkpoint {
+    /// What `recommendation` holds.
+    pub fn answer(&self) -> Result<Option<Answer>> {
+        self.recommendation.as_ref().map(|json| from_json(json.as_bytes())).transpose()
+    }
+
+    pub fn set_answer(&mut self, answer: &Answer) -> Result<()> {
+        self.recommendation = Some(String::from_utf8_lossy(&to_json(answer)?).into_owned());
+        Ok(())
+    }
+
     pub fn files(&self) -> impl Iterator<Item = String> {
         let own = self.analysis.iter().chain(&self.ledger).chain(self.pending.values().flatten());
         own.cloned().chain(self.caches.files())

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::packed::Packed;
-use crate::prefetch::{DISTANCE, prefetch};
+use crate::prefetch::prefetch;
 use crate::slice::{Access, CLASSES, Kind, Part};
 use crate::totals::{Flow, fold};
 
@@ -163,7 +163,7 @@ impl Ages {
         self.weight = part.span.rate.weight();
         let origins = self.open.first_reads.len();
         for (index, &access) in part.accesses.iter().enumerate() {
-            if let Some(ahead) = part.accesses.get(index + DISTANCE) {
+            if let Some(ahead) = part.ahead(index) {
                 prefetch(&self.stamps, ahead.id as usize);
             }
             let bytes = access.size() as f64 * self.weight;

@@ -23,7 +23,7 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
 #[doc(hidden)]
 #[inline(always)]
 pub fn prefetch_ahead<T>(by_id: &[T], part: &Part<'_>, index: usize) {
-    if let Some(ahead) = part.accesses.get(index + DISTANCE) {
+    if let Some(ahead) = part.ahead(index) {
         prefetch(by_id, ahead.id as usize);
     }
 }

@@ -36,8 +36,7 @@ impl Rate {
     }
 
     /// The smallest cache whose mini-cache holds `bytes`.
-    #[doc(hidden)]
-    pub fn scale_up(self, bytes: u64) -> u64 {
+    pub(crate) fn scale_up(self, bytes: u64) -> u64 {
         u64::try_from((u128::from(bytes) << 32).div_ceil(u128::from(self.0))).unwrap_or(u64::MAX)
     }
 

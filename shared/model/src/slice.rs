@@ -3,6 +3,7 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::packed::Packed;
+use crate::prefetch::DISTANCE;
 use crate::sampling::Rate;
 
 /// Items are told apart by how often they have been read since they were written.
@@ -138,7 +139,29 @@ pub struct Part<'a> {
     pub start_ms: u64,
 }
 
+impl Part<'_> {
+    /// When `access` happened, since the Unix epoch.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn time_ms(&self, access: Access) -> u64 {
+        self.start_ms + u64::from(access.offset_ms)
+    }
+
+    /// The access whose memory to start loading while the one at `index` is handled.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn ahead(&self, index: usize) -> Option<&Access> {
+        self.accesses.get(index + DISTANCE)
+    }
+}
+
 impl Slice {
+    /// The smallest cache that admits every item, at the rate that it came with.
+    #[doc(hidden)]
+    pub fn admits_all_bytes(&self) -> u64 {
+        self.spans.iter().map(|span| span.rate.scale_up(span.largest_item_bytes)).max().unwrap_or(0)
+    }
+
     /// The spans in order.
     pub fn parts(&self) -> impl Iterator<Item = Part<'_>> {
         let mut end = 0;

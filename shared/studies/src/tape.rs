@@ -93,9 +93,7 @@ impl Tape {
         let mut calendar = Calendar::new(shape.window_seconds, shape.origins);
         let (input, sample) = log.slice_forgetting(shape, idle_days, |batch| {
             calendar.add(&batch);
-            let needed =
-                batch.slice.spans.iter().map(|span| span.rate.scale_up(span.largest_item_bytes));
-            admits_all_bytes = needed.fold(admits_all_bytes, u64::max);
+            admits_all_bytes = batch.slice.admits_all_bytes().max(admits_all_bytes);
             accesses += batch.slice.accesses.len();
             if accesses > most_in_memory {
                 return overflow.add(batch);

@@ -255,7 +255,7 @@ impl<'a> Continuation<'a> {
         next.pending = files.finish()?;
         work.put(next.analysis.insert(lineage.key("analysis")), analysis)?;
         stored::save(work, next.ledger.insert(lineage.key("seen")), &seen)?;
-        next.recommendation = Some(String::from_utf8_lossy(&to_json(answer)?).into_owned());
+        next.set_answer(answer)?;
         Ok(next)
     }
 }

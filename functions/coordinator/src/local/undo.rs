@@ -2,8 +2,6 @@
 
 use cachefit_logs::Seen;
 use cachefit_model::units::counted;
-use cachefit_platform::function::from_json;
-use cachefit_platform::output::Answer;
 use cachefit_platform::payloads::coordinator::RolledBack;
 use cachefit_platform::store::Store;
 use cachefit_platform::{Result, stored};
@@ -85,7 +83,6 @@ fn summary(undone: Option<&Checkpoint>, kept: &Checkpoint) -> String {
 
 /// Nothing for a checkpoint of version 1, which kept no answer.
 fn up_to(checkpoint: &Checkpoint) -> String {
-    let answer = checkpoint.recommendation.as_ref().map(|it| from_json::<Answer>(it.as_bytes()));
-    let as_of = answer.and_then(|answer| answer.ok()?.recommendation.as_of);
+    let as_of = checkpoint.answer().ok().flatten().and_then(|it| it.recommendation.as_of);
     as_of.map_or_else(String::new, |time| format!(", up to {time}"))
 }

@@ -7,7 +7,6 @@ use cachefit_logs::Run;
 use cachefit_model::slicer::ACCESSES_PER_ITEM;
 use cachefit_model::units::MICROS;
 use cachefit_platform::Result;
-use cachefit_platform::function::to_json;
 use cachefit_platform::output::{Answer, Status};
 use cachefit_platform::store::Store;
 
@@ -102,7 +101,6 @@ impl ScheduledRun<'_> {
         warnings.extend(self.lineage.notice().filter(|_| is_new).map(str::to_owned));
         warnings.extend(self.refused.warning());
         warnings.extend(self.thrift_before.warnings());
-        next.recommendation = Some(String::from_utf8_lossy(&to_json(&answer)?).into_owned());
-        Ok(())
+        next.set_answer(&answer)
     }
 }

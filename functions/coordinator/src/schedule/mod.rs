@@ -16,8 +16,8 @@ use std::time::Instant;
 
 use cachefit_logs::Account;
 use cachefit_model::units::MICROS;
-use cachefit_platform::function::{from_json, now, to_json};
-use cachefit_platform::output::{Answer, Recommendation};
+use cachefit_platform::function::now;
+use cachefit_platform::output::Recommendation;
 use cachefit_platform::payloads::coordinator::{Outcome, Ran};
 use cachefit_platform::store::{Managed, Store};
 use cachefit_platform::{ErrorKind, Result};
@@ -137,19 +137,16 @@ pub(crate) fn roll_back(coordinator: &Coordinator, schedule: &Schedule) -> Resul
         Lineage::open_way_back(&coordinator.work, lineage_settings(coordinator, schedule))?;
     let commit = Some(lineage.next_commit());
     lineage.commit_way_back(|checkpoint| {
-        if let Some(json) = &mut checkpoint.recommendation {
-            let mut answer: Answer = from_json(json.as_bytes())?;
-            answer.recommendation.commit = commit;
-            *json = String::from_utf8_lossy(&to_json(&answer)?).into_owned();
-        }
-        Ok(())
+        let Some(mut answer) = checkpoint.answer()? else { return Ok(()) };
+        answer.recommendation.commit = commit;
+        checkpoint.set_answer(&answer)
     })?;
     publish_current(&coordinator.work, &lineage)?;
     Ok(ran(Outcome::Committed, &lineage, recommendation_of(lineage.current())?))
 }
 
 fn recommendation_of(checkpoint: &Checkpoint) -> Result<Option<Recommendation>> {
-    checkpoint.recommendation.as_ref().map(|json| from_json(json.as_bytes())).transpose()
+    Ok(checkpoint.answer()?.map(|answer| answer.recommendation))
 }
 
 fn publish_current(work: &dyn Store, lineage: &Lineage<'_>) -> Result<()> {

@@ -81,7 +81,7 @@ pub fn replay(
 /// How many of the largest caches can share a stack: every item fits them, and each holds the
 /// newest items of the next.
 fn stackable(caches: &[MiniCache<'_>], slice: &Slice) -> usize {
-    let fits = slice.spans.iter().map(|span| span.rate.scale_up(span.largest_item_bytes)).max();
+    let fits_bytes = slice.admits_all_bytes();
     let nested = |smaller: Option<Start<'_>>, larger: Option<Start<'_>>| match (smaller, larger) {
         (None, _) => true,
         (Some(smaller), None) => smaller.len == 0,
@@ -92,7 +92,7 @@ fn stackable(caches: &[MiniCache<'_>], slice: &Slice) -> usize {
         }
     };
     let joins = |&index: &usize| {
-        caches[index].size_bytes >= fits.unwrap_or(0)
+        caches[index].size_bytes >= fits_bytes
             && caches
                 .get(index + 1)
                 .is_none_or(|larger| nested(caches[index].start(), larger.start()))

@@ -11,7 +11,6 @@ use crate::cache::Outcome;
 use crate::latency::{Fetches, Tier};
 use crate::packed::Packed;
 use crate::policy::{Origins, PolicyName, Snapshot, Start};
-use crate::prefetch::DISTANCE;
 use crate::slice::{Access, Kind, OscHits, Part, Slice};
 
 /// Sums over the sampled reads of one span, in microseconds.
@@ -135,7 +134,7 @@ impl<'a> Pass<'a> {
             dram.replay(part.accesses, &mut outcomes);
             is_hit.resize(part.first, false);
             is_hit.extend(outcomes.iter().map(|&outcome| outcome == Outcome::Hit));
-            now_us = part.accesses.last().map_or(now_us, |&access| time_us(&part, access));
+            now_us = part.accesses.last().map_or(now_us, |&access| part.time_ms(access) * 1000);
         }
         let over = |&(osc, in_flight): &(&OscHits, &Packed<2>)| {
             let mut fetches = Fetches::restore(in_flight, self.slice.id_limit);
@@ -164,7 +163,7 @@ impl<'a> Pass<'a> {
         part.forgotten.iter().for_each(|access| fetches.cancel(access.id));
         let mut sums = Latencies::default();
         for (index, &access) in part.accesses.iter().enumerate() {
-            if let Some(ahead) = part.accesses.get(index + DISTANCE) {
+            if let Some(ahead) = part.ahead(index) {
                 fetches.prefetch(ahead.id);
             }
             if access.kind() != Kind::Read {
@@ -182,16 +181,16 @@ impl<'a> Pass<'a> {
             }
             let takes_us = |tier: Tier| u64::from(by_tier[tier as usize]);
             sums.reads += 1;
-            sums.total_us +=
-                fetches.read(access.id, time_us(part, access), tier, takes_us(tier), tier != best);
+            sums.total_us += fetches.read(
+                access.id,
+                part.time_ms(access) * 1000,
+                tier,
+                takes_us(tier),
+                tier != best,
+            );
             sums.best_us += takes_us(best);
             sums.local_us += takes_us(Tier::Osc);
         }
         sums
     }
-}
-
-#[inline]
-fn time_us(part: &Part<'_>, access: Access) -> u64 {
-    (part.start_ms + u64::from(access.offset_ms)) * 1000
 }

@@ -12,7 +12,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::policy::queues::Queues;
-use crate::prefetch::{DISTANCE, prefetch};
+use crate::prefetch::prefetch;
 use crate::prices::{Bill, Prices};
 use crate::sampling::Rate;
 use crate::slice::{Access, CLASSES, Kind, OscHits, Part};
@@ -205,11 +205,11 @@ impl Osc {
         }
         let (capacity, weight) = (self.capacity(), self.state.rate.weight());
         for (index, &access) in part.accesses.iter().enumerate() {
-            if let Some(far) = part.accesses.get(index + DISTANCE) {
+            if let Some(far) = part.ahead(index) {
                 prefetch(&self.slots, far.id as usize);
                 self.by_class.prefetch(far.id);
             }
-            self.advance(part.start_ms + u64::from(access.offset_ms));
+            self.advance(part.time_ms(access));
             self.expire_exactly(access.id);
             let is_cached = self.by_class.queue_of(access.id).is_some();
             if access.kind() == Kind::Drop {

@@ -8,7 +8,7 @@ use super::{Evidence, Plan, VirtualCache};
 use crate::grid::age_edges;
 use crate::packed::Packed;
 use crate::policy::queues::Queues;
-use crate::prefetch::{DISTANCE, prefetch};
+use crate::prefetch::prefetch;
 use crate::prices::Prices;
 use crate::slice::{CLASSES, Kind, Part};
 use crate::totals::Flow;
@@ -91,11 +91,11 @@ impl AdaptiveTtl {
         self.timer.weight = part.span.rate.weight();
         let break_even_ms = prices.break_even_seconds() * 1000.0;
         for (index, access) in part.accesses.iter().enumerate() {
-            if let Some(ahead) = part.accesses.get(index + DISTANCE) {
+            if let Some(ahead) = part.ahead(index) {
                 prefetch(&self.ghosts, ahead.id as usize);
                 self.calendar.prefetch(ahead.id);
             }
-            let now_ms = part.start_ms + u64::from(access.offset_ms);
+            let now_ms = part.time_ms(*access);
             self.expire(now_ms, break_even_ms);
             let (id, ttl_ms) = (access.id, self.timer.ttl_ms as u64);
             let cached = self.calendar.queue_of(id).is_some();

@@ -11,16 +11,12 @@ use cachefit_model::slice::{Access, Kind, Part, Slice};
 use cachefit_model::totals::{Flow, Traffic};
 
 use super::cluster::Cluster;
-use super::latency::{LOOK_AHEAD, Meter};
+use super::latency::Meter;
 use super::player::Player;
 use super::stage::Stage;
 
 fn one(access: Access) -> Flow {
     Flow { count: 1.0, bytes: access.size() as f64 }
-}
-
-fn time_ms(part: &Part<'_>, access: Access) -> u64 {
-    part.start_ms + u64::from(access.offset_ms)
 }
 
 /// The offline optimum: between two uses of a block it pays for storage or for a fetch, whichever
@@ -60,7 +56,7 @@ impl Player for Oracle<'_> {
         part.forgotten.iter().for_each(|access| self.last_use_ms[access.id as usize] = None);
         for (index, &access) in part.accesses.iter().enumerate() {
             prefetch_ahead(&self.last_use_ms, part, index);
-            let now_ms = time_ms(part, access);
+            let now_ms = part.time_ms(access);
             let last_use_ms = std::mem::replace(
                 &mut self.last_use_ms[access.id as usize],
                 (access.kind() != Kind::Drop).then_some(now_ms),
@@ -168,7 +164,7 @@ impl Player for Replica<'_> {
         part.forgotten.iter().for_each(|access| self.copied_ms[access.id as usize] = None);
         for (index, &access) in part.accesses.iter().enumerate() {
             prefetch_ahead(&self.copied_ms, part, index);
-            let (now_ms, bytes) = (time_ms(part, access), access.size() as f64 * weight);
+            let (now_ms, bytes) = (part.time_ms(access), access.size() as f64 * weight);
             let expires_ms = self.copied_ms[access.id as usize]
                 .map(|copied_ms| copied_ms + retention_ms)
                 .filter(|&end_ms| end_ms > now_ms);
@@ -251,7 +247,7 @@ impl Player for DramOnly<'_> {
     fn span(&mut self, part: &Part<'_>) {
         self.cluster.begin(part);
         for (index, &access) in part.accesses.iter().enumerate() {
-            if let Some(ahead) = part.accesses.get(index + LOOK_AHEAD) {
+            if let Some(ahead) = part.ahead(index) {
                 self.cluster.prefetch(ahead);
             }
             let hit = self.cluster.hits(part, access);

@@ -94,7 +94,7 @@ impl<'a> Cluster<'a> {
 
     fn serves(&mut self, part: &Part<'_>, access: Access) -> bool {
         let starting = self.serving.count < self.ordered_nodes || self.primed.is_some();
-        if starting && part.start_ms + u64::from(access.offset_ms) >= self.start_ms {
+        if starting && part.time_ms(access) >= self.start_ms {
             self.serving.count = self.ordered_nodes;
             if let Some(primed) = self.primed.take() {
                 self.serving.cache = primed;

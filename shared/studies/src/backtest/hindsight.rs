@@ -1,7 +1,6 @@
 //! The best fixed size and the best fixed TTL, found by running candidates through the same
 //! simulated cache as every other strategy.
 
-use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
@@ -64,8 +63,8 @@ impl<'a> Hindsight<'a> {
     /// What `control` costs, unless that is sure to be more than `to_beat_usd`.
     fn trial(&self, control: Control, to_beat_usd: impl Fn() -> f64) -> Result<Trial> {
         let is_too_much = |usd: f64| usd > to_beat_usd() * (1.0 + ROUNDING);
-        let (lost_after, fetches_too_much) = (Cell::new(None), Cell::new(false));
-        let goes_on = |clock: &Clock| {
+        let (mut lost_after, mut fetches_too_much) = (None, false);
+        let mut goes_on = |clock: &Clock| {
             let Some(to_pay) = &self.still_to_pay else { return true };
             let (bill, later, windows) = (clock.bill(), to_pay[clock.windows()], clock.windows());
             if !is_too_much(bill.total_usd + later.total_usd) {
@@ -73,19 +72,14 @@ impl<'a> Hindsight<'a> {
             }
             // It has lost. A little more of it may show that its egress alone is too much.
             let extra_egress_usd = bill.egress_usd + later.egress_usd - to_pay[0].egress_usd;
-            fetches_too_much.set(is_too_much(to_pay[0].total_usd + extra_egress_usd));
-            let lost = lost_after.get().unwrap_or(windows);
-            lost_after.set(Some(lost));
-            !fetches_too_much.get() && windows < lost + lost / 4
+            fetches_too_much = is_too_much(to_pay[0].total_usd + extra_egress_usd);
+            let lost = *lost_after.get_or_insert(windows);
+            !fetches_too_much && windows < lost + lost / 4
         };
         let (mut follower, mut clock, batches) = self.head_starts.of(self.stage, control);
         for batch in self.stage.tape.batches(batches) {
-            if !clock.play(&mut follower, &*batch?, goes_on) {
-                return Ok(if fetches_too_much.get() {
-                    Trial::FetchesTooMuch
-                } else {
-                    Trial::Lost
-                });
+            if !clock.play(&mut follower, &*batch?, &mut goes_on) {
+                return Ok(if fetches_too_much { Trial::FetchesTooMuch } else { Trial::Lost });
             }
         }
         Ok(Trial::Costs(clock.stop(self.stage, &mut follower).bill.total_usd))

@@ -14,9 +14,6 @@ use serde::Serialize;
 /// Latencies are counted in buckets by their leading bits, so percentiles are within 0.4%.
 const DROPPED_BITS: u32 = f32::MANTISSA_DIGITS - 1 - 7;
 
-/// Accesses between the hint that an item is needed and its use.
-pub(super) const LOOK_AHEAD: usize = 32;
-
 /// Per block read, in milliseconds.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -131,7 +128,7 @@ impl<'a> Meter<'a> {
     #[inline(always)]
     pub fn note(&mut self, part: &Part<'_>, index: usize, tier: Tier, fills: bool) {
         let access = part.accesses[index];
-        if let Some(ahead) = part.accesses.get(index + LOOK_AHEAD) {
+        if let Some(ahead) = part.ahead(index) {
             self.fetches.prefetch(ahead.id);
         }
         if access.kind() != Kind::Read {
@@ -141,10 +138,8 @@ impl<'a> Meter<'a> {
         let way = if is_direct { DIRECT } else { tier as usize };
         let drawn_us =
             self.drawn[way].get_or_init(|| self.draws.draw(&self.slice, self.accesses_before, way));
-        let (own_us, now_us) = (
-            u64::from(drawn_us[part.first + index]),
-            (part.start_ms + u64::from(access.offset_ms)) * 1000,
-        );
+        let (own_us, now_us) =
+            (u64::from(drawn_us[part.first + index]), part.time_ms(access) * 1000);
         let latency_us = self.fetches.read(access.id, now_us, tier, own_us, fills) as i64 as f32;
         let weight = part.span.rate.weight();
         self.buckets[(latency_us.to_bits() >> DROPPED_BITS) as usize] += weight;

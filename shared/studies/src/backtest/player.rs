@@ -90,7 +90,7 @@ impl Clock {
         &mut self,
         player: &mut impl Player,
         batch: &Batch,
-        goes_on: impl Fn(&Self) -> bool,
+        mut goes_on: impl FnMut(&Self) -> bool,
     ) -> bool {
         player.load(&batch.slice);
         for (part, facts) in batch.slice.parts().zip(&batch.facts) {

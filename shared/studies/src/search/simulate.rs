@@ -132,13 +132,8 @@ impl Simulation<'_> {
                     + extra_us;
             let fills = tier == Tier::Origin
                 || (promote && !in_dram && !(dram.caches.is_empty() && ssd.caches.is_empty()));
-            let latency_us = self.fetches.read(
-                access.id,
-                (part.start_ms + u64::from(access.offset_ms)) * 1000,
-                tier,
-                own_us,
-                fills,
-            );
+            let latency_us =
+                self.fetches.read(access.id, part.time_ms(access) * 1000, tier, own_us, fills);
             self.all_reads += weight;
             self.total_latency_us += latency_us as f64 * weight;
         }
