@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::blocks::{BlockSize, Blocks, MAX_BLOCKS};
 use crate::catalog::{Catalog, Removed};
 use crate::packed::Packed;
+use crate::prefetch::DISTANCE;
 use crate::request::{Op, Request};
 use crate::sampling::{Rate, Sampling, group_of, item_hash};
 use crate::slice::{Access, CLASS_MIN_READS, Kind, MAX_ORIGINS, Slice, Span};
@@ -26,8 +27,8 @@ use sampled_blocks::SampledBlocks;
 
 /// A busy window is cut into spans of about this many accesses, so that slices stay small.
 const SPAN_ACCESSES: usize = 1 << 18;
-/// Requests whose catalog slots are fetched together.
-const LOOK_AHEAD: usize = 32;
+/// The shortcut takes at most this many requests at a time.
+const SHORTCUT_READS: usize = 32;
 /// The most live data that the sums of bytes can stand: 1 EiB.
 const MAX_LIVE_BYTES: u64 = 1 << 60;
 
@@ -217,7 +218,8 @@ impl Slicer {
         requests: &[Request],
         full: &dyn Fn(&Slice) -> bool,
     ) -> Result<usize, SliceError> {
-        let (mut index, mut fetched) = (0, 0);
+        requests.iter().take(DISTANCE).for_each(|request| self.prefetch(request));
+        let mut index = 0;
         while let Some(request) = requests.get(index) {
             let span_len = self.slice.accesses.len() - self.open.first_access;
             if request.time_us >= self.open.end_us || span_len >= self.open.room {
@@ -237,14 +239,6 @@ impl Slicer {
             }
             if self.catalog.live_bytes > MAX_LIVE_BYTES {
                 return Err(SliceError::TooMuchData);
-            }
-            // In a tight loop of their own, many more of these loads are under way at once.
-            if index + LOOK_AHEAD > fetched {
-                for ahead in requests.iter().take(index + 2 * LOOK_AHEAD).skip(fetched) {
-                    let hash = item_hash(ahead.object ^ self.salt, 0);
-                    self.catalog.prefetch(if self.rate.takes(hash) { hash } else { 0 });
-                }
-                fetched = index + 2 * LOOK_AHEAD;
             }
         }
         Ok(requests.len())
@@ -368,7 +362,14 @@ impl Slicer {
         self.facts.push(facts);
     }
 
-    /// The shortcut: takes up to `LOOK_AHEAD` reads of objects that are one block, as long as
+    /// Starts loading the catalog's slot for the request's first block.
+    #[inline(always)]
+    fn prefetch(&self, request: &Request) {
+        let hash = item_hash(request.object ^ self.salt, 0);
+        self.catalog.prefetch(if self.rate.takes(hash) { hash } else { 0 });
+    }
+
+    /// The shortcut: takes up to `SHORTCUT_READS` reads of objects that are one block, as long as
     /// nothing unusual can happen, and returns how many. It does exactly what `add` would.
     fn add_plain_reads(&mut self, requests: &[Request]) -> usize {
         let span_room =
@@ -378,7 +379,11 @@ impl Slicer {
             (self.shape.block_size.0.unwrap_or(u64::MAX), self.salt, self.rate);
         let (start_us, end_us, origin) = (self.open.start_us, self.open.end_us, requests[0].origin);
         let (mut taken, mut bytes, mut largest) = (0, 0, 0);
-        for request in requests.iter().take(LOOK_AHEAD.min(span_room).min(catalog_room)) {
+        for request in requests.iter().take(SHORTCUT_READS.min(span_room).min(catalog_room)) {
+            // One for each request: in bursts, the loads do not overlap with the work.
+            if let Some(ahead) = requests.get(taken + DISTANCE) {
+                self.prefetch(ahead);
+            }
             let size = request.size;
             let plain = (request.op == Op::Get)
                 & (request.offset == 0)
