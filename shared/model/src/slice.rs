@@ -11,6 +11,24 @@ pub const CLASSES: usize = 5;
 /// The fewest reads of an item in each class.
 pub const CLASS_MIN_READS: [u8; CLASSES] = [0, 1, 2, 4, 8];
 
+/// The class of an item that has been read this often, counting up to 15.
+#[doc(hidden)]
+#[inline]
+pub fn class_of(reads: u8) -> u8 {
+    const CLASS: [u8; 16] = {
+        let (mut classes, mut reads) = ([0; 16], 1);
+        while reads < 16 {
+            let below = classes[reads - 1] as usize;
+            let next_begins =
+                below + 1 < CLASS_MIN_READS.len() && reads == CLASS_MIN_READS[below + 1] as usize;
+            classes[reads] = below as u8 + next_begins as u8;
+            reads += 1;
+        }
+        classes
+    };
+    CLASS[usize::from(reads & 15)]
+}
+
 /// What happens to an item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {

@@ -4,20 +4,21 @@
 //! and then collects garbage. Without packing it evicts at the exact moment and leaves none.
 
 mod packs;
+mod residents;
 mod saved;
-
-use std::iter::Peekable;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::policy::queues::Queues;
-use crate::prefetch::prefetch;
 use crate::prices::{Bill, Prices};
 use crate::sampling::Rate;
 use crate::slice::{Access, CLASSES, Kind, OscHits, Part};
 use crate::totals::{Flow, Traffic};
 use packs::Packs;
+#[doc(hidden)]
+pub use packs::{is_mostly_garbage, pack_has_room};
+#[doc(hidden)]
+pub use residents::{Gone, Residents};
 
 /// What the OSC is told to keep.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -69,22 +70,6 @@ impl Usage {
     }
 }
 
-#[derive(Clone, Copy, Default)]
-struct Slot {
-    last_use_ms: u64,
-    /// Orders items across classes when their times tie.
-    turn: u64,
-    pack: u32,
-}
-
-/// The least recently used item of a class.
-#[derive(Clone, Copy)]
-struct Oldest {
-    id: u32,
-    class: usize,
-    turn: u64,
-}
-
 /// What stays in its pack when an item goes.
 #[derive(Clone, Copy, PartialEq)]
 enum Leaves {
@@ -105,17 +90,31 @@ struct State {
     usage: Usage,
 }
 
+impl State {
+    /// Accounts for an item that has been taken out.
+    #[inline]
+    fn release(&mut self, item: Gone, leaves: Leaves) {
+        self.live_bytes -= item.size;
+        if let Some(packs) = self.packs.as_mut().filter(|_| item.size > 0) {
+            packs.remove(item.pack, item.size, leaves == Leaves::Garbage);
+        }
+    }
+
+    /// Without packing an item is gone the moment it expires, even if that is noticed later.
+    #[inline]
+    fn release_overdue(&mut self, item: Gone) {
+        let seconds = item.overdue_ms as f64 * 0.001 * self.rate.weight();
+        self.usage.live_byte_seconds -= item.size as f64 * seconds;
+        self.release(item, Leaves::Garbage);
+    }
+}
+
 /// The cache. Call `grow` for each slice; and `begin_window`, `replay` for each span, and `end_window`.
 #[derive(Clone, Deserialize)]
 #[serde(from = "saved::Saved")]
 pub struct Osc {
     state: State,
-    /// The cached items of each class, least recently used first.
-    by_class: Queues<CLASSES>,
-    /// By id.
-    slots: Vec<Slot>,
-    /// Counts the uses so far.
-    turn: u64,
+    items: Residents,
 }
 
 impl Osc {
@@ -131,39 +130,23 @@ impl Osc {
             live_bytes: 0,
             usage,
         };
-        Self::without_items(state)
-    }
-
-    fn without_items(state: State) -> Self {
-        Self { state, by_class: Queues::default(), slots: Vec::new(), turn: 0 }
+        Self { state, items: Residents::default() }
     }
 
     /// Makes room for ids below `id_limit`.
     pub fn grow(&mut self, id_limit: usize) {
-        self.by_class.grow(id_limit);
-        self.slots.resize(id_limit, Slot::default());
+        self.items.grow(id_limit);
     }
 
     /// A read of each of the most recently used items that fit in `bytes`, oldest first: what new
     /// DRAM nodes are primed with.
     pub fn most_recent(&self, bytes: u64) -> Vec<Access> {
-        let mut classes: Vec<_> =
-            (0..CLASSES).map(|class| self.by_class.ids(class).rev().peekable()).collect();
-        let (mut room, mut reads) = (self.state.rate.scale_down(bytes), Vec::new());
-        loop {
-            let newest_of = |(class, ids): (usize, &mut Peekable<_>)| {
-                ids.peek().map(|&id: &u32| (self.slots[id as usize].turn, class, id))
-            };
-            let newest = classes.iter_mut().enumerate().filter_map(newest_of).max();
-            let Some((_, class, id)) = newest else { break };
-            let size = self.by_class.size(id);
-            if size > room {
-                break;
-            }
-            classes[class].next();
-            room -= size;
-            reads.push(Access::new(Kind::Read, id, size, 0));
-        }
+        let mut room = self.state.rate.scale_down(bytes);
+        let read_if_it_fits = |(id, size)| {
+            room = room.checked_sub(size)?;
+            Some(Access::new(Kind::Read, id, size, 0))
+        };
+        let mut reads: Vec<_> = self.items.newest_first().map_while(read_if_it_fits).collect();
         reads.reverse();
         reads
     }
@@ -180,7 +163,7 @@ impl Osc {
         self.state.now_ms = start_ms;
         self.state.control = control;
         self.state.usage.bypassed = control == Control::NoCache;
-        self.expire(|_, _, _| ());
+        self.items.expire(&control, start_ms, |item| self.state.release(item, Leaves::Garbage));
         self.evict_to(self.capacity());
         self.collect_garbage();
     }
@@ -206,12 +189,11 @@ impl Osc {
         let (capacity, weight) = (self.capacity(), self.state.rate.weight());
         for (index, &access) in part.accesses.iter().enumerate() {
             if let Some(far) = part.ahead(index) {
-                prefetch(&self.slots, far.id as usize);
-                self.by_class.prefetch(far.id);
+                self.items.prefetch(far.id);
             }
             self.advance(part.time_ms(access));
             self.expire_exactly(access.id);
-            let is_cached = self.by_class.queue_of(access.id).is_some();
+            let is_cached = self.items.holds(access.id);
             if access.kind() == Kind::Drop {
                 if is_cached {
                     dropped(index);
@@ -219,7 +201,6 @@ impl Osc {
                 }
             } else if is_cached {
                 hits.set(part.first + index);
-                self.by_class.remove(access.id);
                 self.make_newest(access);
             } else {
                 if access.kind() == Kind::Read {
@@ -235,21 +216,16 @@ impl Osc {
 
     #[inline(always)]
     fn make_newest(&mut self, access: Access) {
-        self.turn += 1;
-        self.by_class.push(access.class(), access.id, access.size(), 0);
-        let slot = &mut self.slots[access.id as usize];
-        (slot.last_use_ms, slot.turn) = (self.state.now_ms, self.turn);
+        self.items.touch(access.id, access.size(), access.class(), self.state.now_ms);
     }
 
     /// Without packing, removes the item if its TTL has run out since the window began.
     #[inline(always)]
     fn expire_exactly(&mut self, id: u32) {
         if self.state.packs.is_none()
-            && let Some(class) = self.by_class.queue_of(id)
-            && self.overdue_ms(id, class) > 0
+            && let Some(item) = self.items.expire_one(id, &self.state.control, self.state.now_ms)
         {
-            self.refund_overdue(id, class);
-            self.remove(id, Leaves::Garbage);
+            self.state.release_overdue(item);
         }
     }
 
@@ -257,7 +233,8 @@ impl Osc {
     pub fn end_window(&mut self, end_ms: u64) -> Usage {
         self.advance(end_ms);
         if self.state.packs.is_none() {
-            self.expire(Self::refund_overdue);
+            let State { control, now_ms, .. } = self.state;
+            self.items.expire(&control, now_ms, |item| self.state.release_overdue(item));
         }
         self.count_writes();
         let fresh = Usage {
@@ -312,7 +289,7 @@ impl Osc {
     fn admit(&mut self, access: Access, capacity: u64) {
         match &mut self.state.packs {
             Some(packs) => {
-                self.slots[access.id as usize].pack = packs.add(access.id, access.size())
+                self.items.slots[access.id as usize].pack = packs.add(access.id, access.size())
             }
             None => {
                 self.evict_to(capacity - access.size());
@@ -324,84 +301,29 @@ impl Osc {
 
     #[inline]
     fn remove(&mut self, id: u32, leaves: Leaves) {
-        if let Some(class) = self.by_class.queue_of(id) {
-            prefetch(&self.slots, self.by_class.upcoming(class));
-        }
-        let size = self.by_class.remove(id);
-        self.state.live_bytes -= size;
-        if let Some(packs) = self.state.packs.as_mut().filter(|_| size > 0) {
-            packs.remove(self.slots[id as usize].pack, size, leaves == Leaves::Garbage);
-        }
-    }
-
-    /// How long ago the item's TTL ran out.
-    #[inline]
-    fn overdue_ms(&self, id: u32, class: usize) -> u64 {
-        let Control::TtlSeconds(ttls) = &self.state.control else { return 0 };
-        (self.state.now_ms - self.slots[id as usize].last_use_ms)
-            .saturating_sub(ttls[class].saturating_mul(1000))
-    }
-
-    /// Without packing an item is gone the moment it expires, even if that is noticed later.
-    #[inline]
-    fn refund_overdue(&mut self, id: u32, class: usize) {
-        if self.state.packs.is_none() {
-            let seconds = self.overdue_ms(id, class) as f64 * 0.001 * self.state.rate.weight();
-            self.state.usage.live_byte_seconds -= self.by_class.size(id) as f64 * seconds;
-        }
-    }
-
-    /// Removes the items whose TTL has run out, after `before_each` has had their id and class.
-    fn expire(&mut self, before_each: impl Fn(&mut Self, u32, usize)) {
-        for class in 0..CLASSES {
-            while let Some(id) =
-                self.by_class.oldest(class).filter(|&id| self.overdue_ms(id, class) > 0)
-            {
-                before_each(self, id, class);
-                self.remove(id, Leaves::Garbage);
-            }
+        if let Some(item) = self.items.remove(id) {
+            self.state.release(item, leaves);
         }
     }
 
     #[inline]
     fn evict_to(&mut self, bytes: u64) {
-        if self.state.live_bytes <= bytes {
-            return;
-        }
-        let mut oldest_of_each: [_; CLASSES] = std::array::from_fn(|class| self.oldest(class));
-        while self.state.live_bytes > bytes {
-            let oldest =
-                oldest_of_each.iter_mut().min_by_key(|it| it.map_or(u64::MAX, |it| it.turn));
-            let Some(place @ &mut Some(Oldest { id, class, .. })) = oldest else { break };
-            self.remove(id, Leaves::Garbage);
-            *place = self.oldest(class);
-        }
-    }
-
-    #[inline]
-    fn oldest(&self, class: usize) -> Option<Oldest> {
-        self.by_class.oldest(class).map(|id| Oldest {
-            id,
-            class,
-            turn: self.slots[id as usize].turn,
-        })
+        self.items.evict_to(bytes, |item| self.state.release(item, Leaves::Garbage));
     }
 
     /// Deletes the packs that are mostly garbage, and writes their live items again.
     fn collect_garbage(&mut self) {
         let Some(packs) = &mut self.state.packs else { return };
-        let mut members = Vec::new();
+        let (items, mut members) = (&mut self.items, Vec::new());
         while let Some(pack) = packs.collect_one(&mut members) {
-            members.retain(|&id| {
-                self.by_class.queue_of(id).is_some() && self.slots[id as usize].pack == pack
-            });
-            members.sort_unstable_by_key(|&id| self.slots[id as usize].turn);
+            members.retain(|&id| items.holds(id) && items.slots[id as usize].pack == pack);
+            members.sort_unstable_by_key(|&id| items.slots[id as usize].turn);
             members.dedup();
             if !members.is_empty() {
                 self.state.usage.collection_reads += self.state.rate.weight();
             }
             for &id in &members {
-                self.slots[id as usize].pack = packs.add(id, self.by_class.size(id));
+                items.slots[id as usize].pack = packs.add(id, items.by_class.size(id));
             }
         }
     }

@@ -5,6 +5,18 @@ use serde::{Deserialize, Serialize};
 
 use crate::prices::{PACK_BYTES, PACK_ITEMS};
 
+/// Whether a pack of `items` and `bytes` takes one more item, of `size`.
+#[inline]
+pub fn pack_has_room(items: u32, bytes: u64, size: u64) -> bool {
+    items == 0 || (items < PACK_ITEMS && bytes + size <= PACK_BYTES)
+}
+
+/// Whether a pack is worth writing again.
+#[inline]
+pub fn is_mostly_garbage(live_bytes: u64, dead_bytes: u64) -> bool {
+    dead_bytes > live_bytes
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Pack {
     live_bytes: u64,
@@ -16,7 +28,7 @@ struct Pack {
 
 impl Pack {
     fn mostly_dead(&self) -> bool {
-        self.dead_bytes > self.live_bytes
+        is_mostly_garbage(self.live_bytes, self.dead_bytes)
     }
 }
 
@@ -53,9 +65,7 @@ impl Packs {
     /// Puts an item in the open pack, and returns that pack.
     #[inline]
     pub fn add(&mut self, id: u32, size: u64) -> u32 {
-        if self.open_items == PACK_ITEMS
-            || (self.open_items > 0 && self.open_bytes + size > PACK_BYTES)
-        {
+        if !pack_has_room(self.open_items, self.open_bytes, size) {
             self.write_open();
         }
         self.open_items += 1;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Osc, Slot, State};
+use super::{Osc, Residents, State};
 use crate::packed::Packed;
 
 #[derive(Serialize, Deserialize)]
@@ -15,9 +15,9 @@ pub(super) struct Saved {
 
 impl Osc {
     fn ids_by_use(&self) -> Vec<u32> {
-        let cached =
-            (0..self.slots.len() as u32).filter(|&id| self.by_class.queue_of(id).is_some());
-        let mut turns: Vec<_> = cached.map(|id| (self.slots[id as usize].turn, id)).collect();
+        let slots = &self.items.slots;
+        let cached = (0..slots.len() as u32).filter(|&id| self.items.holds(id));
+        let mut turns: Vec<_> = cached.map(|id| (slots[id as usize].turn, id)).collect();
         turns.sort_unstable();
         turns.into_iter().map(|(_, id)| id).collect()
     }
@@ -25,30 +25,29 @@ impl Osc {
 
 impl Serialize for Osc {
     fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let Residents { slots, by_class, .. } = &self.items;
         let row = |&id: &u32| {
-            let (slot, class) = (self.slots[id as usize], self.by_class.queue_of(id).unwrap_or(0));
+            let (slot, class) = (slots[id as usize], by_class.queue_of(id).unwrap_or(0));
             [
                 id.into(),
-                self.by_class.size(id),
+                by_class.size(id),
                 class as u64,
                 self.state.now_ms - slot.last_use_ms,
                 slot.pack.into(),
             ]
         };
         let items = Packed::new(self.ids_by_use().iter().map(row));
-        Saved { state: self.state.clone(), id_limit: self.slots.len(), items }.serialize(out)
+        Saved { state: self.state.clone(), id_limit: slots.len(), items }.serialize(out)
     }
 }
 
 impl From<Saved> for Osc {
     fn from(Saved { state, id_limit, items }: Saved) -> Self {
-        let mut osc = Self::without_items(state);
+        let mut osc = Self { state, items: Residents::default() };
         osc.grow(id_limit);
         for [id, size, class, idle_ms, pack] in items.rows() {
-            osc.turn += 1;
-            osc.by_class.push(class as usize, id as u32, size, 0);
-            osc.slots[id as usize] =
-                Slot { last_use_ms: osc.state.now_ms - idle_ms, turn: osc.turn, pack: pack as u32 };
+            osc.items.touch(id as u32, size, class as usize, osc.state.now_ms - idle_ms);
+            osc.items.slots[id as usize].pack = pack as u32;
             if let Some(packs) = &mut osc.state.packs {
                 packs.list_member(pack as u32, id as u32);
             }

@@ -15,7 +15,7 @@ use crate::packed::Packed;
 use crate::prefetch::DISTANCE;
 use crate::request::{Op, Request};
 use crate::sampling::{Rate, Sampling, group_of, item_hash};
-use crate::slice::{Access, CLASS_MIN_READS, Kind, MAX_ORIGINS, Slice, Span};
+use crate::slice::{Access, Kind, MAX_ORIGINS, Slice, Span, class_of};
 use crate::totals::{Count, Replayed, Traffic, ratio};
 use crate::units::{DAY_SECONDS, MICROS};
 #[doc(hidden)]
@@ -514,20 +514,4 @@ impl Slicer {
         };
         self.slice.accesses.extend(self.removed.drain(..).map(drop));
     }
-}
-
-#[inline]
-fn class_of(reads: u8) -> u8 {
-    const CLASS: [u8; 16] = {
-        let (mut classes, mut reads) = ([0; 16], 1);
-        while reads < 16 {
-            let below = classes[reads - 1] as usize;
-            let next_begins =
-                below + 1 < CLASS_MIN_READS.len() && reads == CLASS_MIN_READS[below + 1] as usize;
-            classes[reads] = below as u8 + next_begins as u8;
-            reads += 1;
-        }
-        classes
-    };
-    CLASS[usize::from(reads & 15)]
 }
