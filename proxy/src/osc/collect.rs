@@ -1,0 +1,88 @@
+//! Garbage collection: a pack that is mostly garbage has its live blocks written again, and goes.
+
+use std::io;
+
+use futures_util::{StreamExt, stream};
+
+use super::{Osc, format, is_lasting, read_checked};
+use crate::index::PackId;
+
+/// The store holds the live blocks of this many packs twice.
+const BATCH: usize = 32;
+const AT_ONCE: usize = 4;
+
+impl Osc {
+    pub(super) async fn collect(&self) {
+        let due = self.index().ledger.due();
+        // The empty ones go first, which makes room on a full disk.
+        self.delete_empty(&due).await;
+        let rest: Vec<_> =
+            due.into_iter().filter(|&pack| self.is_empty(pack) == Some(false)).collect();
+        for batch in rest.chunks(BATCH) {
+            stream::iter(batch).for_each_concurrent(AT_ONCE, |&pack| self.vacate(pack)).await;
+            self.flush().await;
+            self.delete_empty(batch).await;
+        }
+    }
+
+    fn is_empty(&self, pack: PackId) -> Option<bool> {
+        self.index().ledger.get(pack).map(|pack| pack.items().next().is_none())
+    }
+
+    async fn delete_empty(&self, packs: &[PackId]) {
+        let delete = async |&pack: &PackId| {
+            if self.is_empty(pack) != Some(true) || self.reads.is_on() {
+                return;
+            }
+            match self.store.delete(&format::key_of(pack)).await {
+                Ok(()) => self.index().ledger.forget(pack),
+                Err(error) => self.report_slow("delete a pack", &error),
+            }
+        };
+        stream::iter(packs).for_each_concurrent(4 * AT_ONCE, delete).await;
+    }
+
+    /// What cannot be moved now stays for the next time.
+    async fn vacate(&self, pack: PackId) {
+        if self.reads.is_on() {
+            return;
+        }
+        if let Err(error) = self.move_blocks(pack).await {
+            self.report_slow("read a pack", &error);
+            if is_lasting(&error) {
+                self.index().empty_pack(pack);
+            }
+        }
+    }
+
+    /// With one request, from the first live block to the last.
+    async fn move_blocks(&self, pack: PackId) -> io::Result<()> {
+        let live: Vec<_> = {
+            let index = self.index();
+            let Some(listed) = index.ledger.get(pack) else { return Ok(()) };
+            let placed = |slot| {
+                Some((
+                    slot,
+                    listed.offset_of(slot)..listed.offset_of(slot + 1),
+                    index.packed_at(pack, slot)?,
+                ))
+            };
+            (0..listed.members.len()).filter_map(placed).collect()
+        };
+        let Some(((_, first, _), (_, last, _))) = live.first().zip(live.last()) else {
+            return Ok(());
+        };
+        self.metrics.osc_gets.add(1);
+        let mut stream = self.store.open(&format::key_of(pack), first.start..last.end).await?;
+        let mut position = first.start;
+        for (slot, bytes, packed) in live {
+            stream.skip(bytes.start - std::mem::replace(&mut position, bytes.end)).await?;
+            let Some(room) = self.room(bytes.end - bytes.start).await else { return Ok(()) };
+            let block =
+                read_checked(&mut stream, &packed.version, packed.index, packed.checksum).await?;
+            self.index().repack(pack, slot, block.into(), room);
+            self.has_work.notify_one();
+        }
+        Ok(())
+    }
+}

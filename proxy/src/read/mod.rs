@@ -1,0 +1,111 @@
+//! GET and HEAD. The cache answers only where it is sure of S3's answer, and forwards the rest.
+
+mod check;
+mod reply;
+mod request;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use check::{Checked, Known};
+use http::Method;
+use request::Read;
+
+use crate::body::Response;
+use crate::cache::{Cache, Miss};
+use crate::forward;
+use crate::index::Name;
+use crate::s3::call::Call;
+use crate::s3::refusal::Result;
+use crate::s3::target::tidied;
+
+/// An object that changes under this many attempts is read past the cache.
+const ATTEMPTS: usize = 2;
+
+/// When a read may skip the check with the origin.
+pub struct Freshness {
+    pub period: Duration,
+    /// Each is the start of a key, of `bucket/key`, or of `s3://bucket/key`.
+    pub immutable: Vec<String>,
+}
+
+impl Freshness {
+    /// How long a check of the object holds.
+    fn period_of(&self, name: &Name) -> Duration {
+        let is_in_bucket = |path: &str| {
+            let (bucket, prefix) = path.split_once('/').unwrap_or((path, ""));
+            *name.bucket == *bucket && name.key.starts_with(prefix)
+        };
+        let covers = |text: &String| match text.strip_prefix("s3://") {
+            Some(path) => is_in_bucket(path),
+            None => name.key.starts_with(text) || (text.contains('/') && is_in_bucket(text)),
+        };
+        match self.immutable.iter().any(covers) {
+            // A write under another spelling of the key would not be noticed.
+            _ if tidied(&name.key) != *name.key => Duration::ZERO,
+            true => Duration::MAX,
+            false => self.period,
+        }
+    }
+}
+
+pub async fn answer(cache: &Arc<Cache>, freshness: &Freshness, call: &Call) -> Result<Response> {
+    if let Some(read) = Read::of(call) {
+        for _ in 0..ATTEMPTS {
+            match attempt(cache, freshness.period_of(&read.name), &read).await {
+                Ok(response) => return Ok(response),
+                Err(Miss::Changed) => {}
+                Err(Miss::Unusual) => break,
+                Err(Miss::Failed(cause)) => return Err(forward::unreachable(cause)),
+            }
+        }
+    }
+    let response = Box::pin(forward::read(cache, call)).await?;
+    let is_of_an_object = call.method == Method::GET && !call.target.key.is_empty();
+    cache.metrics.uncached_reads.add((is_of_an_object && response.status().is_success()).into());
+    Ok(response)
+}
+
+async fn attempt(cache: &Arc<Cache>, period: Duration, read: &Read<'_>) -> Result<Response, Miss> {
+    let object = cache.object(&read.name);
+    let may_skip = !period.is_zero() && !read.must_check;
+    let recall = || {
+        object.recall(|it| {
+            it.asked_at.elapsed() < period && (it.has_checksums || !read.wants_checksums)
+        })
+    };
+    if let Some(head) = may_skip.then(recall).flatten() {
+        let known = Known { head, is_judged: false, part: None, run: None };
+        // What looks like an error may be a change that the head has missed.
+        return match reply::answer(object.clone(), read, known).await {
+            Err(Miss::Unusual) => {
+                object.forget();
+                Err(Miss::Changed)
+            }
+            outcome => outcome,
+        };
+    }
+    match Box::pin(check::with_origin(&object, read, !period.is_zero())).await? {
+        Checked::Known(known) => reply::answer(object, read, known).await,
+        Checked::Answered(response) => Ok(forward::relay(cache, response)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_immutable_prefix_starts_a_key_or_names_its_bucket_in_full() {
+        let covers = |text: &str| {
+            let freshness = Freshness { period: Duration::ZERO, immutable: vec![text.into()] };
+            freshness.period_of(&Name::new("lake", "tables/a", None)) == Duration::MAX
+        };
+        assert!(
+            ["tab", "tables/", "lake/", "lake/tab", "s3://lake", "s3://lake/tables/"]
+                .into_iter()
+                .all(covers)
+        );
+        assert!(!["la", "lake", "lake/x", "a", "s3://la", "s3://tables/"].into_iter().any(covers));
+    }
+}

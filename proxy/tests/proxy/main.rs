@@ -1,0 +1,12 @@
+//! The proxy's binary between test clients and a store that can be told to fail. Everything is on
+//! loopback. The tests with real clients and a real store are in `tests/clients`.
+
+mod access;
+mod faults;
+mod limits;
+mod reads;
+mod restarts;
+mod shipped_elsewhere;
+mod starting;
+mod support;
+mod writes;

@@ -1,0 +1,78 @@
+use crate::support::{Fault, Setup, Store};
+
+fn refusal(setup: &Setup) -> String {
+    setup.run(setup.command()).err().unwrap()
+}
+
+#[test]
+fn it_does_not_start_without_keys() {
+    let setup = Setup::new(&Store::start(), "");
+    for keys in ["", " , ", "id:"] {
+        let mut command = setup.command();
+        command.env("CACHEFIT_PROXY_KEYS", keys);
+        assert!(setup.run(command).err().unwrap().contains("CACHEFIT_PROXY_KEYS"), "{keys}");
+    }
+}
+
+#[test]
+fn a_bad_setting_is_named() {
+    let (origin, bucket) = (Store::start(), Store::start());
+    let setup = Setup::new(&origin, "");
+    std::fs::write(setup.path("file"), "text").unwrap();
+    for (flags, expected) in [
+        ("--block-size none", "from 1KiB to 256MiB"),
+        ("--osc-size lots", "--osc-size"),
+        ("--window 0s", "1s or more"),
+        ("--memory-budget 100MiB", "at least 256 MiB"),
+        ("--block-size 128MiB", "at least 2 GiB"),
+        ("--origin-endpoint 127.0.0.1:9", "an endpoint is a URL"),
+        ("--origin-profile absent", "absent"),
+        ("--cache file", "cannot use the cache \"file\""),
+        ("--cache gs://bucket", "a folder or s3://"),
+        ("--cache-region eu", "a bucket starts with s3://"),
+        ("--keys-file absent", "the keys file \"absent\""),
+        ("--tls-cert file --tls-key file", "not a PEM certificate"),
+        ("--prices cheap", "cross-cloud"),
+    ] {
+        let said = refusal(&setup.with(flags));
+        assert!(said.contains(expected), "{flags}: {said}");
+    }
+    bucket.plan(|_| Fault::Status(403));
+    assert!(refusal(&setup.in_bucket(&bucket)).contains("\"s3://osc/one\": HTTP 403"));
+}
+
+#[test]
+fn a_folder_and_an_address_have_one_proxy() {
+    let origin = Store::start();
+    let first = Setup::new(&origin, "").start();
+    assert!(refusal(&first.setup).contains("another proxy is using it"));
+    let same_address = first.setup.with(&format!("--cache other --listen {}", first.address));
+    assert!(refusal(&same_address).contains("cannot listen on"));
+}
+
+#[test]
+fn named_profiles_overrule_the_environment_and_can_differ() {
+    let (origin, bucket) = (Store::start(), Store::start());
+    let setup = Setup::new(&origin, "--origin-profile far --cache s3://osc --cache-profile near");
+    let profile = |name: &str, url: String| {
+        format!(
+            "[profile {name}]\nregion = {name}-1\nendpoint_url = {url}\naws_access_key_id = {name}\naws_secret_access_key = x\n"
+        )
+    };
+    std::fs::write(
+        setup.path("config"),
+        profile("far", origin.url()) + &profile("near", bucket.url()),
+    )
+    .unwrap();
+    let mut command = setup.command();
+    command.env("AWS_CONFIG_FILE", "config").arg("--cache-endpoint").arg(bucket.url());
+    setup.run(command).unwrap().put("/b/k", "data");
+    for (store, name) in [(origin, "far"), (bucket, "near")] {
+        let signed = store.state().seen[0].headers["authorization"].clone();
+        assert!(
+            signed.contains(&format!("Credential={name}/"))
+                && signed.contains(&format!("/{name}-1/s3/")),
+            "{signed}"
+        );
+    }
+}
