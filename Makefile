@@ -1,6 +1,6 @@
 # Every target installs what it needs: crates by Cargo.lock, Python tools into .venv by
-# requirements.txt, and Chromium from the system's packages. You bring Rust, a C compiler and
-# Python 3.11 or later.
+# requirements.txt, and Chromium, nginx and wrk from the system's packages. You bring Rust,
+# a C compiler and Python 3.11 or later.
 
 TOOLS := .venv/bin
 INSTALLED := .venv/installed
@@ -27,6 +27,7 @@ demo: demo-binary
 
 test: tools browser demo-binary
 	$(TEST) --no-fail-fast
+	$(OFFLINE) $(TOOLS)/pytest --quiet proxy/tests/clients
 
 test-faults: tools
 	CACHEFIT_FAULT_SCHEDULES=1000 $(TEST) faults:: -- --nocapture
@@ -44,6 +45,7 @@ lint: tools
 
 # ONLY="replay parse" picks benchmarks by name.
 bench: tools
+	@scripts/install-packages.sh nginx:nginx-light wrk:wrk
 	cargo build --locked --release --workspace --bins --examples
 	$(OFFLINE) CACHEFIT_RELEASED=$(RELEASED) $(TOOLS)/python bench/run.py $(ONLY)
 
@@ -52,7 +54,7 @@ bench: tools
 compat: target/tools/bin/cargo-semver-checks
 	CARGO_BUILD_BUILD_DIR=$(abspath $(TARGET))/compat \
 		$< semver-checks --workspace --exclude cachefit-tests --exclude cachefit-studies \
-		--baseline-rev $(RELEASED) --release-type minor --default-features
+		--exclude cachefit-proxy --baseline-rev $(RELEASED) --release-type minor --default-features
 
 invoke: tools debug-binaries
 	$(TOOLS)/python scripts/invoke.py $(BINARIES)
@@ -71,7 +73,8 @@ fuzz: target/tools/bin/cargo-fuzz
 
 dist: release-binaries
 	mkdir -p dist/$(DIST)
-	cp -R target/release/cachefit README.md LICENSE-APACHE LICENSE-MIT docs dist/$(DIST)
+	cp -R target/release/cachefit target/release/cachefit-proxy README.md LICENSE-APACHE LICENSE-MIT \
+		docs dist/$(DIST)
 	tar -C dist -czf dist/$(DIST).tar.gz $(DIST)
 	rm -r dist/$(DIST)
 	@echo dist/$(DIST).tar.gz
