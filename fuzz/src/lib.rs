@@ -1,4 +1,17 @@
-//! What every fuzz target checks: a reader never panics, and accounts for every line.
+//! What the fuzz targets of logs check: a reader never panics, and accounts for every line.
+
+#[allow(dead_code)]
+#[path = "../../proxy/src/access/grant.rs"]
+mod grant;
+#[allow(dead_code)]
+#[path = "../../proxy/src/access/keys_file.rs"]
+mod keys_file;
+pub mod proxy;
+#[allow(dead_code)]
+#[path = "../../proxy/src/s3/mod.rs"]
+mod s3;
+#[path = "../../proxy/src/osc/table.rs"]
+mod table;
 
 pub use cachefit_logs::Format;
 use cachefit_logs::{ColumnMap, Filters, Memory, Merge, ReadOptions, Selection, Sheet, Spool};

@@ -1,0 +1,1 @@
+<?xml version="1.0" encoding="UTF-8"?><Delete xmlns="x"><Quiet/><Object><Key>a&amp;&#x2F;<![CDATA[b]]></Key><VersionId>v</VersionId></Object><Object><Key>c</Key></Object></Delete>
