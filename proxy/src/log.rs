@@ -13,7 +13,7 @@ const WARNINGS_PER_PERIOD: u32 = 20;
 static RECENT: Mutex<Option<(Instant, u32)>> = Mutex::new(None);
 
 pub fn say(message: impl Display) {
-    let line = message.to_string().replace(char::is_control, "\u{fffd}");
+    let line = message.to_string().replace('\n', " ").replace(char::is_control, "\u{fffd}");
     _ = writeln!(std::io::stderr(), "{line}");
 }
 

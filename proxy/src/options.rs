@@ -66,7 +66,7 @@ pub struct Options {
     /// Keep this much in the OSC, the most recently used [default: everything]
     #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Cache")]
     pub osc_size: Option<u64>,
-    /// Evict blocks that have been idle this long
+    /// Evict blocks that have been idle this long, when the next window begins
     #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Cache")]
     pub osc_ttl: Option<Duration>,
     /// Keep this much in memory as well; 0 turns that off
@@ -92,7 +92,7 @@ pub struct Options {
     /// List prices for the dollars saved: cross-cloud or cross-region [default: cross-cloud]
     #[arg(long, value_name = "NAME", help_heading = "Metrics")]
     pub prices: Option<String>,
-    /// Dollars per GB of egress, instead of the list's
+    /// Dollars per GB (2^30 bytes) of egress, instead of the list's
     #[arg(long, value_name = "USD", help_heading = "Metrics")]
     pub egress_price: Option<String>,
     /// Dollars per GB-month of the OSC, instead of the list's

@@ -14,10 +14,10 @@ use crate::cache::Cache;
 use crate::read::{self, Freshness};
 use crate::remote::Download;
 use crate::s3::call::Call;
-use crate::s3::headers::{self, REQUEST_ID};
+use crate::s3::headers::{self, CONTENT_SHA256, REQUEST_ID};
 use crate::s3::payload::Payload;
-use crate::s3::refusal::{Refusal, Result};
-use crate::s3::signature::Claim;
+use crate::s3::refusal::{Code, Refusal, Result};
+use crate::s3::signature::{Claim, EMPTY_SHA256};
 use crate::s3::target::Target;
 use crate::upload::Upload;
 use crate::write;
@@ -53,10 +53,14 @@ impl Proxy {
         let has_body = !matches!(parts.method, Method::GET | Method::HEAD);
         let payload =
             has_body.then(|| Payload::new(claim.payload, &parts.headers, claim.chain(key)));
+        let lacks_hash =
+            claim.payload == EMPTY_SHA256 && !parts.headers.contains_key(CONTENT_SHA256);
         let call = Call::new(parts.method, target, parts.headers)?;
         reach.check(&call)?;
         match payload.transpose()? {
             None => read::answer(&self.cache, &self.freshness, &call).await,
+            Some(payload) if lacks_hash && payload.length > 0 => Err(Code::InvalidRequest
+                .because("Missing required header for this request: x-amz-content-sha256")),
             Some(payload) => {
                 let upload = Upload::new(Download::new(body, self.idle_timeout), payload);
                 Box::pin(write::answer(&self.cache, call, reach, upload, seat.clone())).await

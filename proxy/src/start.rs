@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use cachefit_model::prices::Prices;
+use cachefit_model::units::{bytes, duration};
 use cachefit_platform::settings::Given;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
@@ -21,11 +22,17 @@ use crate::read::Freshness;
 use crate::remote::{Account, Choice, Endpoint};
 use crate::server::{Server, monitor};
 
+/// Each has a stack and a heap, which the budget must cover.
+const DISK_THREADS: usize = 32;
+
 pub fn run(options: Options) -> Result<()> {
     // A connection takes up to three files, and the usual soft limit is 1,024.
     let maximum = getrlimit(Resource::Nofile).maximum;
     _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .max_blocking_threads(DISK_THREADS)
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(serve(options));
     // A read of a disk that hangs must not keep the process.
     runtime.shutdown_background();
@@ -85,8 +92,25 @@ async fn open_cache(
     let osc = async { Osc::open(store(options, &origin).await?, index, &budget, &metrics).await };
     let osc = osc.await.with_context(|| format!("cannot use the cache {:?}", options.cache))?;
     log::say(format_args!("the origin is {}, in {}", origin.url, origin.region));
+    describe_cache(options);
     let origin = Endpoint::new(origin, options.idle_timeout)?;
     Ok(Cache::new(origin, osc, options.block_size, budget, metrics))
+}
+
+/// In words, since a size or a time without its unit is an easy slip.
+fn describe_cache(options: &Options) {
+    let size =
+        options.osc_size.map_or("everything".into(), |it| format!("up to {}", bytes(it as f64)));
+    let ttl =
+        options.osc_ttl.map(|it| format!(" until it is idle for {}", duration(it.as_secs_f64())));
+    let (ttl, dram) = (ttl.unwrap_or_default(), bytes(options.dram_size as f64));
+    log::say(format_args!(
+        "the cache {:?} keeps {size}{ttl}, and DRAM up to {dram}",
+        options.cache
+    ));
+    if options.osc_size.is_some_and(|size| (1..options.block_size).contains(&size)) {
+        log::warn("--osc-size is less than one block");
+    }
 }
 
 async fn store(options: &Options, origin: &Account) -> Result<Store> {
@@ -97,8 +121,10 @@ async fn store(options: &Options, origin: &Account) -> Result<Store> {
     };
     if !options.cache.starts_with("s3://") {
         ensure!(
-            !options.cache.is_empty() && !options.cache.contains("://"),
-            "expected a folder or s3://bucket/prefix"
+            !options.cache.is_empty()
+                && !options.cache.starts_with('~')
+                && !options.cache.contains(":/"),
+            "expected a folder, without a ~, or s3://bucket/prefix"
         );
         let is_for_a_bucket = choice.endpoint.or(choice.region).or(choice.profile).is_some();
         ensure!(

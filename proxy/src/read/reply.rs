@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::header::{CONTENT_LENGTH, CONTENT_RANGE};
-use http::{HeaderMap, StatusCode};
+use http::header::{CONTENT_LENGTH, CONTENT_RANGE, ETAG};
+use http::{HeaderMap, HeaderValue, StatusCode};
 use tokio::time::timeout;
 
 use super::check::Known;
@@ -37,7 +37,8 @@ pub async fn answer(
         Some(Verdict::NotModified) => return Ok(not_modified(&head.headers)),
         Some(Verdict::Failed) | None => return Err(Miss::Unusual),
     }
-    let mut headers = match head.has_checksums && !read.wants_checksums {
+    let is_in_doubt = || read.is_get() && ranged.is_none() && may_be_of_parts(&head.headers);
+    let mut headers = match head.has_checksums && (!read.wants_checksums || is_in_doubt()) {
         true => headers::only(&head.headers, |name| !headers::is_checksum(name)),
         false => head.headers.clone(),
     };
@@ -90,6 +91,15 @@ async fn pump(mut cursor: Cursor, sender: Sender) -> Result<(), Miss> {
         }
         place.send(Some(cursor.next().await?));
     }
+}
+
+/// Whether the checksum of a multipart upload lacks a mark of what it covers. A client would take
+/// it for that of the bytes.
+fn may_be_of_parts(object: &HeaderMap) -> bool {
+    let has_count = |value: &HeaderValue| value.as_bytes().contains(&b'-');
+    let mut checksums = object.iter().filter(|(name, _)| headers::is_checksum(name.as_str()));
+    object.get(ETAG).is_some_and(has_count)
+        && !checksums.any(|(_, value)| has_count(value) || value == "FULL_OBJECT")
 }
 
 fn not_modified(object: &HeaderMap) -> Response {

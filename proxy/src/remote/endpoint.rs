@@ -1,6 +1,7 @@
 //! Signs requests and sends them to one store. It follows no redirect.
 
 use std::io;
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use anyhow::Context;
@@ -16,6 +17,8 @@ use hyper_rustls::{ConfigBuilderExt, HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 
 use super::{Account, Download};
@@ -26,6 +29,7 @@ use crate::s3::refusal::Code;
 use crate::s3::signature::EMPTY_SHA256;
 use crate::s3::target::Target;
 
+const CA_BUNDLE: &str = "AWS_CA_BUNDLE";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// S3 closes a connection that has been idle for about 20 seconds.
 const KEEP_IDLE: Duration = Duration::from_secs(15);
@@ -55,11 +59,12 @@ impl Endpoint {
             rustls::crypto::aws_lc_rs::default_provider().into(),
         )
         .with_safe_default_protocol_versions()?;
-        let tls = match account.url.starts_with("http:") {
-            true => tls.with_root_certificates(RootCertStore::empty()),
-            false => {
-                tls.with_native_roots().context("cannot load the system's root certificates")?
-            }
+        let tls = match (account.url.starts_with("http:"), std::env::var_os(CA_BUNDLE).filter(|it| !it.is_empty())) {
+            (true, _) => tls.with_root_certificates(RootCertStore::empty()),
+            (false, Some(file)) => tls.with_root_certificates(roots_in(file.as_ref())?),
+            (false, None) => tls.with_native_roots().ok().with_context(|| {
+                format!("found no root certificates; install the system's, or name a file in {CA_BUNDLE}")
+            })?,
         };
         let mut tcp = HttpConnector::new();
         tcp.enforce_http(false);
@@ -163,6 +168,15 @@ impl Endpoint {
         request.headers_mut().insert(USER_AGENT, AGENT);
         Ok(())
     }
+}
+
+fn roots_in(file: &Path) -> anyhow::Result<RootCertStore> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(
+        CertificateDer::pem_file_iter(file).into_iter().flatten().map_while(Result::ok),
+    );
+    anyhow::ensure!(!roots.is_empty(), "cannot read a PEM certificate from {CA_BUNDLE}, {file:?}");
+    Ok(roots)
 }
 
 /// With its causes in the message.

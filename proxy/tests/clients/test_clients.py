@@ -54,6 +54,17 @@ def test_boto3(origin, start_proxy, tls):
         proxy.read(bucket, ODD_KEY)
 
 
+def test_an_origin_with_a_private_certificate(origin, bucket, start_proxy, tmp_path, monkeypatch):
+    far = start_proxy(tls=True)
+    with monkeypatch.context() as patch:
+        patch.setenv("AWS_CA_BUNDLE", far.certificate)
+        patch.setenv("AWS_ACCESS_KEY_ID", far.key)
+        patch.setenv("AWS_SECRET_ACCESS_KEY", far.secret)
+        near = start_proxy("--origin-endpoint", far.url, "--cache", tmp_path)
+    near.s3.upload_fileobj(io.BytesIO(LARGE), bucket, ODD_KEY)
+    assert near.read(bucket, ODD_KEY) == LARGE == origin.read(bucket, ODD_KEY)
+
+
 def test_presigned_urls(origin, bucket, start_proxy):
     proxy, names = start_proxy(), {"Bucket": bucket, "Key": ODD_KEY}
     url = proxy.s3.generate_presigned_url("put_object", names)

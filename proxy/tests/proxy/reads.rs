@@ -126,6 +126,22 @@ fn a_checksum_comes_only_with_the_whole_object_and_when_asked_for() {
 }
 
 #[test]
+fn the_checksum_of_a_multipart_upload_comes_only_if_it_says_what_it_covers() {
+    let (origin, proxy) = pair("");
+    for (sum, kind, is_given) in
+        [("sum", "", false), ("sum-2", "", true), ("sum", "FULL_OBJECT", true)]
+    {
+        origin.put_with(
+            "/b/k",
+            "data",
+            &[("etag", "\"e-2\""), ("x-amz-checksum-crc32", sum), ("x-amz-checksum-type", kind)],
+        );
+        let reply = Ask::new("GET /b/k").header("x-amz-checksum-mode", "ENABLED").send(&proxy);
+        assert_eq!(reply.headers.contains_key("x-amz-checksum-crc32"), is_given, "{sum} {kind}");
+    }
+}
+
+#[test]
 fn versions_buckets_and_odd_keys_are_kept_apart_though_their_etags_agree() {
     let (origin, proxy) = pair("--revalidate-after 1h");
     let objects = [

@@ -28,7 +28,9 @@ fn a_bad_setting_is_named() {
         ("--origin-endpoint 127.0.0.1:9", "an endpoint is a URL"),
         ("--origin-profile absent", "absent"),
         ("--cache file", "cannot use the cache \"file\""),
-        ("--cache gs://bucket", "a folder or s3://"),
+        ("--cache gs://bucket", "or s3://bucket"),
+        ("--cache s3:/bucket", "or s3://bucket"),
+        ("--cache ~/cache", "without a ~"),
         ("--cache-region eu", "a bucket starts with s3://"),
         ("--keys-file absent", "the keys file \"absent\""),
         ("--tls-cert file --tls-key file", "not a PEM certificate"),
@@ -39,6 +41,16 @@ fn a_bad_setting_is_named() {
     }
     bucket.plan(|_| Fault::Status(403));
     assert!(refusal(&setup.in_bucket(&bucket)).contains("\"s3://osc/one\": HTTP 403"));
+}
+
+#[test]
+fn it_says_how_it_read_sizes_and_times() {
+    let said = Setup::new(&Store::start(), "--osc-size 500 --osc-ttl 7").start().log();
+    assert!(
+        said.contains("up to 500 B until it is idle for 7 s")
+            && said.contains("less than one block"),
+        "{said}"
+    );
 }
 
 #[test]
