@@ -116,9 +116,7 @@ pub fn body(bytes: &[u8]) {
 pub fn xml(bytes: &[u8]) {
     if let Ok(objects) = delete_list::parse("b", bytes) {
         let text = str::from_utf8(bytes).unwrap();
-        // Those can also stand in CDATA, or in the attributes of a tag or a declaration.
-        let may_be_text = text.contains(['[', '"', '\'', '?']);
-        assert!(may_be_text || text.matches("</Key").count() == objects.len());
+        assert!(text.contains("<![CDATA[") || text.matches("</Key").count() == objects.len());
         assert!(objects.iter().all(|object| !object.key.is_empty()));
     }
 }

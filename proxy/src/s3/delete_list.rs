@@ -58,6 +58,8 @@ mod tests {
             object("<Key>a<b/></Key>"),
             object("<Key>&other;</Key>"),
             object(""),
+            object("<Key a='><Key>b</Key>'>a</Key>"),
+            "<Delete </Key></Delete>".to_owned(),
             object("<Key>a</Key>").repeat(2),
             format!("<!DOCTYPE a>{}", object("<Key>a</Key>")),
             format!("<?xml version=\"1.0\" encoding=\"UTF-7\"?>{}", object("<Key>a</Key>")),

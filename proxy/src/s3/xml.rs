@@ -18,7 +18,10 @@ pub fn walk(document: &[u8], mut closed: impl FnMut(&str, String) -> Option<()>)
                 let name = element.name().0;
                 let is_plain =
                     !name.is_empty() && name.bytes().all(|it| it.is_ascii_alphanumeric());
-                (is_plain && !has_ended && text.trim_ascii().is_empty()).then_some(())?;
+                let has_plain_attributes = !element.attributes_raw().contains(['<', '>'])
+                    && element.attributes().all(|it| it.is_ok());
+                (is_plain && has_plain_attributes && !has_ended && text.trim_ascii().is_empty())
+                    .then_some(())?;
                 path = Some(format!("{path}/{name}")).filter(|it| it.len() <= MAX_PATH_BYTES)?;
                 text.clear();
             }
@@ -36,7 +39,7 @@ pub fn walk(document: &[u8], mut closed: impl FnMut(&str, String) -> Option<()>)
             Event::Decl(declaration) => {
                 let encoding = declaration.encoding().transpose().ok()?;
                 let is_utf8 = encoding.is_none_or(|it| it.eq_ignore_ascii_case("utf-8"));
-                (is_utf8 && path.is_empty()).then_some(())?;
+                (is_utf8 && path.is_empty() && !declaration.contains(['<', '>'])).then_some(())?;
             }
             Event::Eof => return (has_ended && text.trim_ascii().is_empty()).then_some(()),
             Event::Empty(_) | Event::Comment(_) | Event::PI(_) | Event::DocType(_) => return None,
