@@ -60,6 +60,8 @@ fn store_fault(random: &mut Rng, seen: &Seen, percent: u32) -> Fault {
         draw if draw < percent => {
             random.choice([faults, vec![Fault::Status(503), Fault::Close]].concat()).unwrap()
         }
+        // Long enough for a whole write to overtake it.
+        95.. => Fault::Delay(pause * 15),
         ..50 => Fault::Delay(pause),
         _ => Fault::None,
     }
