@@ -11,6 +11,7 @@ import released
 import rules
 import sampling
 import serverless
+import serving
 import speed
 import week
 from common import RELEASE, missed_targets
@@ -31,6 +32,8 @@ BENCHMARKS = {
     "savings": rules.savings,
     "backtest": rules.backtest_time,
     "search": frontier.search,
+    "proxy": serving.hits,
+    "proxy-memory": serving.memory,
 }
 
 
