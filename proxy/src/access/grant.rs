@@ -68,6 +68,12 @@ impl Place {
         bucket == self.bucket && key.starts_with(&self.prefix) && !climbs(key)
     }
 
+    /// Whether some stores take `key` for what this place is in: `/` for the bucket, or `a/.` for `a`.
+    fn is_itself(&self, key: &str) -> bool {
+        let is_folder = self.prefix.is_empty() || self.prefix.ends_with('/');
+        is_folder && key != self.prefix && tidied(key) == tidied(&self.prefix)
+    }
+
     /// Whether it is here on any origin, even one that drops `.` and empty folders.
     fn may_hold(&self, bucket: &str, key: &str) -> bool {
         let (key_path, folder) = (tidied(key) + "/", tidied(&self.prefix) + "/");
@@ -77,6 +83,15 @@ impl Place {
 
 fn climbs(key: &str) -> bool {
     key.contains("..") && key.split(['/', '\\']).any(|folder| folder.trim() == "..")
+}
+
+fn leaves_its_bucket(key: &str) -> bool {
+    let step = |depth: usize, folder| match folder {
+        "" | "." => Some(depth),
+        ".." => depth.checked_sub(1),
+        _ => Some(depth + 1),
+    };
+    key.contains("..") && key.split(['/', '\\']).try_fold(0, step).is_none()
 }
 
 #[derive(Clone, Debug, Default)]
@@ -108,12 +123,15 @@ impl Reach<'_> {
         }
     }
 
-    pub fn check_object(self, Target { bucket, key, .. }: &Target) -> Result<()> {
-        // To some stores, the key `/` is the bucket itself.
+    pub fn check_object(self, Target { bucket, key, query }: &Target) -> Result<()> {
         let holds = |places: &Vec<Place>| {
-            !tidied(key).is_empty() && places.iter().any(|it| it.surely_holds(bucket, key))
+            places.iter().any(|it| it.surely_holds(bucket, key) && !it.is_itself(key))
         };
-        if self.cache.is_some_and(|cache| cache.may_hold(bucket, key)) {
+        // A store that keeps files makes paths of these too.
+        let mut ids = ["uploadId", "versionId"].into_iter().filter_map(|name| query.get(name));
+        if leaves_its_bucket(key) || ids.any(climbs) {
+            Err(denied("A name may not climb out of its bucket with `..`."))
+        } else if self.cache.is_some_and(|cache| cache.may_hold(bucket, key)) {
             Err(denied("The cache's own files cannot be reached through the proxy."))
         } else if !self.grant.places.as_ref().is_none_or(holds) {
             Err(denied("This key is not granted that object."))
@@ -127,10 +145,19 @@ fn check_on_bucket(places: &[Place], call: &Call) -> Result<()> {
     let Target { bucket, query, .. } = &call.target;
     let prefix = query.get("prefix").unwrap_or_default();
     let is_only = |name| query.has(name) && query.has_only(&[name]);
+    // Some stores list the folder that a marker names, whatever the prefix. A token is opaque.
+    let starts_within = |place: &Place| {
+        let mut markers =
+            ["key-marker", "marker", "start-after"].into_iter().filter_map(|name| query.get(name));
+        markers.all(|marker| marker.is_empty() || place.surely_holds(bucket, marker))
+            && !query.get("continuation-token").is_some_and(climbs)
+    };
     let is_granted = |place: &Place| match call.method {
         Method::HEAD => query.0.is_empty(),
         Method::GET if is_only("location") => true,
-        Method::GET => query.has_only(LISTING) && place.surely_holds(bucket, prefix),
+        Method::GET => {
+            query.has_only(LISTING) && place.surely_holds(bucket, prefix) && starts_within(place)
+        }
         Method::POST => is_only("delete") && has_harmless_headers(call),
         _ => false,
     };
@@ -196,6 +223,8 @@ mod tests {
             "POST /lake/open/a?uploads",
             "GET /lake?list-type=2&prefix=open/a",
             "GET /other",
+            "PUT /lake/open/",
+            "GET /lake?prefix=open/&marker=open/a&continuation-token=a/b",
             "GET /lake?location",
             "HEAD /lake",
             "POST /lake?delete",
@@ -221,6 +250,11 @@ mod tests {
             "PUT /other?policy",
             "DELETE /other",
             "DELETE /other//",
+            "GET /lake/open/.",
+            "GET /lake?prefix=open/&start-after=closed/",
+            "GET /lake?prefix=open/&continuation-token=open/../closed/",
+            "DELETE /lake/open/a?uploadId=u/../../closed",
+            "GET /lake/open/a?versionId=../../closed",
             "DELETE /other/.",
             "GET /lake/open/a?uploads",
             "PUT /lake/open/a?x-amz-copy_source=lake/closed/a",
@@ -243,9 +277,12 @@ mod tests {
     #[test]
     fn no_key_reaches_the_caches_files() {
         assert!(allows(None, false, "GET /lake/cached"));
-        for line in
-            ["GET /lake/cache/a", "PUT /lake/.//cache/a", "PUT /b/a?x-amz-copy-source=lake/cache/a"]
-        {
+        for line in [
+            "GET /lake/cache/a",
+            "GET /b/../lake/cache/a",
+            "PUT /lake/.//cache/a",
+            "PUT /b/a?x-amz-copy-source=lake/cache/a",
+        ] {
             assert!(!allows(None, false, line), "{line}");
         }
     }

@@ -142,6 +142,7 @@ async fn succeeded(response: Response<Download>) -> io::Result<Response<Download
     });
     let (kind, hint) = match status {
         301 => (ErrorKind::Other, "; set --cache-region"),
+        403 => (ErrorKind::PermissionDenied, ""),
         404 => (ErrorKind::NotFound, ""),
         416 => (ErrorKind::UnexpectedEof, ""),
         _ => (ErrorKind::Other, ""),

@@ -86,7 +86,9 @@ impl Osc {
             && let Some((pack, head)) = heads.next().await
         {
             let has_failed = head.as_ref().is_err_and(|error| !is_lasting(error));
-            failures_in_a_row = if has_failed { failures_in_a_row + 1 } else { 0 };
+            let is_refused =
+                head.as_ref().is_err_and(|it| it.kind() == io::ErrorKind::PermissionDenied);
+            failures_in_a_row = if has_failed && !is_refused { failures_in_a_row + 1 } else { 0 };
             let (start, table) = match head {
                 Ok(Ok(_)) if self.index().ledger.has_begun(pack) => Default::default(),
                 Ok(Ok(head)) => head,

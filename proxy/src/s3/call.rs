@@ -46,11 +46,12 @@ impl Call {
         };
         let checksums = Query(target.query.0.extract_if(.., is_checksum).collect());
         move_to_headers(&mut target.query, &mut headers)?;
-        let is_form =
-            method == Method::POST && target.key.is_empty() && !target.query.has("delete");
+        // A form upload, or a batch delete that is made to look like a write of one object.
+        let is_odd_post =
+            method == Method::POST && target.key.is_empty() != target.query.has("delete");
         // MinIO unpacks such an upload to keys that the request does not name.
         let is_archive = headers.keys().any(|name| name.as_str().contains("snowball"));
-        if is_form || is_archive || target.query.has("renameObject") {
+        if is_odd_post || is_archive || target.query.has("renameObject") {
             return Err(Code::NotImplemented.because("The proxy does not support this operation."));
         }
         let sources = rewrite_copy_source(&mut headers)?;
@@ -188,9 +189,12 @@ pub mod tests {
 
     #[test]
     fn a_write_to_keys_that_it_does_not_name_is_refused() {
-        for line in
-            ["POST /b", "PUT /b/k?renameObject", "PUT /b/k?X-Amz-Meta-Snowball-Auto-Extract=true"]
-        {
+        for line in [
+            "POST /b",
+            "POST /b/k?delete",
+            "PUT /b/k?renameObject",
+            "PUT /b/k?X-Amz-Meta-Snowball-Auto-Extract=true",
+        ] {
             assert_eq!(call(line, &[]).unwrap_err().code, Code::NotImplemented, "{line}");
         }
     }

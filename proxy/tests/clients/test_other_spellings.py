@@ -24,6 +24,10 @@ def test_a_key_with_limits_stays_within_them(origin, bucket, start_proxy, tmp_pa
     team.run("aws", "s3", "mv", f"s3://{bucket}/open/large", f"s3://{bucket}/open/moved")
     assert "moved" in team.run("s5cmd", "ls", f"s3://{bucket}/open/")
     assert send(team, "GET", f"/{bucket}/open/k", {"uploads": ""}).status == 403
+    origin.s3.put_object(Bucket=bucket, Key="closed/plan", Body=b"secret")
+    for token in ["closed/", "closed/a", "/closed/"]:
+        query = {"list-type": "2", "prefix": "open/", "continuation-token": token}
+        assert b"plan" not in send(team, "GET", f"/{bucket}", query).body
     assert send(team, "DELETE", f"/{empty}//").status == 403
     with pytest.raises(botocore.exceptions.ClientError, match="AccessDenied"):
         team.s3.delete_objects(Bucket=empty, Delete={"Objects": [{"Key": "/"}]})

@@ -125,6 +125,20 @@ fn one_slow_read_at_the_start_loses_no_pack() {
 }
 
 #[test]
+fn packs_that_may_not_be_read_hide_no_older_ones() {
+    let (origin, bucket) = (Store::start(), Store::start());
+    origin.put("/b/k", content(1, 2000 << 10));
+    let mut proxy = Setup::new(&origin, "--flush-after 1h").in_bucket(&bucket).start();
+    proxy.get("/b/k");
+    proxy.stop();
+    let newer = bucket.packs().split_off(10);
+    bucket.plan(
+        move |seen| if newer.contains(&seen.path) { Fault::Status(403) } else { Fault::None },
+    );
+    assert_eq!(proxy.setup.start().metric("index_blocks"), 400.0);
+}
+
+#[test]
 fn a_folder_that_is_removed_comes_back() {
     let (origin, proxy) = pair("--dram-size 0");
     origin.put("/b/0", content(0, 10 << 10));
