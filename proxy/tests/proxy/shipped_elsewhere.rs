@@ -112,11 +112,12 @@ fn a_checksum_trailer_is_checked_and_passed_on() {
 fn no_byte_of_a_bad_chunk_reaches_the_origin() {
     let (origin, proxy) = pair("");
     let mut request =
-        Ask::new("PUT /b/k").body(content(1, 900_000)).in_chunks(300_000, true, false).bytes();
+        Ask::new("PUT /b/k").body(content(1, 900_000)).in_chunks(100_000, true, false).bytes();
+    // In the sixth chunk, by when the request to the origin is under way.
     request[550_000] ^= 1;
     assert_eq!(Reply::to_bytes(proxy.address, &request).error(), "403 SignatureDoesNotMatch");
     wait_until("the upload has ended", || !origin.state().seen.is_empty());
-    assert!(origin.state().seen.iter().all(|seen| seen.body.len() <= 300_000));
+    assert!(origin.state().seen.iter().all(|seen| seen.body.len() <= 500_000));
     assert_eq!(origin.get("/b/k"), None);
 }
 
