@@ -33,9 +33,10 @@ fn is_used_by(command: &str, about: &About) -> bool {
         ("policy" | "write_back" | "caches_per_invocation" | "concurrency", _) => {
             command != "search"
         }
-        ("no_packing" | "latency_profile" | "dram_node_size" | "max_dram_nodes", _) => {
-            command != "curves"
-        }
+        (
+            "no_packing" | "revalidate" | "latency_profile" | "dram_node_size" | "max_dram_nodes",
+            _,
+        ) => command != "curves",
         (_, Section::Simulation | Section::Reading | Section::Filters | Section::Running) => true,
         (_, Section::Prices) => command != "curves",
         (_, Section::Advice) => command != "curves" && command != "search",

@@ -15,6 +15,7 @@ mod growing;
 mod public_traces;
 mod ranged;
 mod report;
+mod requests;
 mod same_results;
 mod schedule;
 mod search;

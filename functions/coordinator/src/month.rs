@@ -1,9 +1,10 @@
 //! The one monthly bill, and what must be said about it.
 
 use cachefit_model::calendar::{Cycle, Month};
+use cachefit_model::checks::Checks;
 use cachefit_model::prices::{Bill, Prices};
 use cachefit_model::totals::Flow;
-use cachefit_model::units::{counted, duration, usd};
+use cachefit_model::units::{counted, duration, percent, usd};
 use cachefit_platform::output::{FurtherInput, Gap};
 
 /// Gaps beyond this many are counted and not listed in the warning.
@@ -57,6 +58,23 @@ impl MonthlyBill {
             false => "",
         };
         format!("A month is 730 hours {basis}.{older}")
+    }
+
+    /// What is assumed about checks with the origin.
+    pub fn on_checks(&self, Checks(share): Checks) -> String {
+        let which = match share {
+            0.0 => {
+                return format!(
+                    "No hit is checked with the origin, as for objects that never change. cachefit-proxy checks every read unless told otherwise, which adds a round trip and up to {} a month; --revalidate always counts that.",
+                    usd(self.no_cache.requests_usd)
+                );
+            }
+            1.0 => "Every hit is".to_owned(),
+            _ => format!("{} of the hits are", percent(share)),
+        };
+        format!(
+            "{which} checked with the origin first, for a GET's fee and as long as the origin's smallest read takes."
+        )
     }
 
     /// What may make the bill wrong.

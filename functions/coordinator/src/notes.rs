@@ -216,7 +216,7 @@ pub(crate) fn on_advice(
         _ => format!("A cache saves the same share next month as in the last day or so: a window counts {} times as much for each day of age.", settings.decay),
     });
     warnings.extend(bill.warnings());
-    assumptions.push(price_assumption(settings));
+    assumptions.extend([price_assumption(settings), bill.on_checks(settings.checks())]);
     assumptions.push(format!(
         "Latency follows the profile {}, by block size.",
         printable(&settings.latency_profile)

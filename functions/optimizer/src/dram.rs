@@ -48,7 +48,8 @@ impl Tier<'_> {
         let point =
             curve.points.iter().rfind(|point| point.size_bytes <= size_bytes(request, nodes));
         let fetched: &[Flow] = point.or(curve.points.first()).map_or(&[], |point| &point.misses);
-        let more = terms.prices.fetch(fetched) + self.plan.bill.times(-1.0);
+        let more = terms.prices.fetch_blocks(&memory.by_size.traffic, fetched)
+            + self.plan.bill.times(-1.0);
         rent_usd
             + month::monthly(self.question, memory, more, Default::default()).total_usd.max(0.0)
     }
@@ -115,7 +116,11 @@ impl Tier<'_> {
         let given = self.question.request.terms.latency_target_ms;
         let (nodes, basis) = curve.wanted(given);
         let [with, without] = [nodes, 0].map(|nodes| three_figures(latency_with(curve, nodes)));
-        let whose = if given.is_some() { "the target of" } else { "local object storage's" };
+        let whose = match given {
+            Some(_) => "the target of",
+            None if self.question.revalidate.0 > 0.0 => "a check's and local object storage's",
+            None => "local object storage's",
+        };
         let target = format!("{whose} {} ms", three_figures(self.target_ms(curve)));
         let cluster = counted(nodes.into(), "node");
         match basis {

@@ -32,19 +32,21 @@ pub struct Optimizer;
 
 impl Function for Optimizer {
     fn call(&self, payload: &[u8], _: Option<Instant>) -> Result<Vec<u8>> {
-        to_json(&reply(&from_json(payload)?)?)
+        to_json(&reply(from_json(payload)?)?)
     }
 }
 
 /// The advice for `request`.
 pub fn advise(request: &Request) -> Result<Advice> {
-    let question = Question { request: request.clone(), doubt: Default::default(), period: None };
-    reply(&question).map(|reply| reply.advice)
+    let (doubt, period, revalidate) = Default::default();
+    reply(Question { request: request.clone(), doubt, period, revalidate }).map(|it| it.advice)
 }
 
-fn reply(question: &Question) -> Result<Reply> {
-    let Question { request, doubt, period } = question;
-    check(request).map_err(|why| ErrorKind::BadPayload.error(why))?;
+fn reply(mut question: Question) -> Result<Reply> {
+    check(&question).map_err(|why| ErrorKind::BadPayload.error(why))?;
+    let (prices, fees) = (question.request.terms.prices.clone(), month::unavoidable(&question));
+    question.request.terms.prices = question.revalidate.avoidable(prices.clone());
+    let question @ Question { request, doubt, period, .. } = &question;
     let Request { terms, evidence, .. } = request;
     let (mut decision, memory) = (rules::decide(evidence, terms), evidence.memory_of(terms.rule));
     let direct = Plan::no_cache(memory, &terms.prices);
@@ -90,17 +92,23 @@ fn reply(question: &Question) -> Result<Reply> {
             erratic: is_erratic(&request.forecast_errors),
             errors: request.forecast_errors.clone(),
         },
-        prices: terms.prices.clone(),
+        prices,
     };
+    month::add_to_every_bill(&mut advice, fees);
     let footprint_bytes = request.sample.map_or(0, |sample| sample.footprint_bytes);
     let scale = month::traffic_scale(question, memory);
     let saving_range_usd =
         range::saving_usd(evidence, terms, doubt, footprint_bytes, scale, saving_usd);
-    reasons::explain(&mut advice, request, range::is_wide(saving_range_usd, no_cache.total_usd));
+    let is_wide = range::is_wide(saving_range_usd, advice.monthly.no_cache.total_usd);
+    reasons::explain(&mut advice, request, is_wide);
     Ok(Reply { advice, saving_range_usd, steady_dram: tier.steady() })
 }
 
-fn check(Request { terms, evidence, .. }: &Request) -> Result<(), &'static str> {
+fn check(question: &Question) -> Result<(), &'static str> {
+    let Request { terms, evidence, .. } = &question.request;
+    if !(0.0..=1.0).contains(&question.revalidate.0) {
+        return Err("revalidate must be from 0 to 1");
+    }
     if !(1..=7 * DAY_SECONDS).contains(&evidence.window_seconds) {
         return Err("evidence.window_seconds must be from 1 to 604800");
     }

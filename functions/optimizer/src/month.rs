@@ -6,6 +6,7 @@
 use cachefit_model::osc::Control;
 use cachefit_model::prices::Bill;
 use cachefit_model::rules::{Memory, Plan};
+use cachefit_platform::output::Advice;
 use cachefit_platform::payloads::optimizer::Question;
 
 /// How much more traffic the period's month has than `memory` would give it.
@@ -36,4 +37,23 @@ pub(crate) fn of_plan(question: &Question, memory: &Memory, plan: &Plan) -> Bill
         writes = writes + origin.upload(*flow).times(-1.0);
     }
     monthly(question, memory, plan.bill, writes)
+}
+
+/// A month of the origins' fees for the reads that are checked.
+pub(crate) fn unavoidable(Question { request, period, revalidate, .. }: &Question) -> Bill {
+    let fees = |gets| revalidate.unavoidable(&request.terms.prices, gets);
+    let memory = request.evidence.memory_of(request.terms.rule);
+    match period {
+        Some(period) => fees(&period.gets),
+        None => request.evidence.monthly(memory, fees(&memory.by_size.traffic.gets)),
+    }
+}
+
+/// Adds what is paid with any cache and with none. No saving changes.
+pub(crate) fn add_to_every_bill(Advice { monthly, policies, curves, .. }: &mut Advice, fees: Bill) {
+    (monthly.no_cache, monthly.with_osc) = (monthly.no_cache + fees, monthly.with_osc + fees);
+    let by_size = curves.cost.iter_mut().map(|point| &mut point.value);
+    let by_ttl = curves.ttl.iter_mut().map(|point| &mut point.monthly_usd);
+    let by_policy = policies.iter_mut().map(|choice| &mut choice.monthly_usd);
+    by_size.chain(by_ttl).chain(by_policy).for_each(|usd| *usd += fees.total_usd);
 }

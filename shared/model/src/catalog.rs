@@ -15,7 +15,7 @@ use crate::sampling::item_hash;
 const NONE: u32 = u32::MAX;
 /// Slots hold sizes below this themselves, which saves a second cache miss on a hit.
 const LARGE: u32 = (1 << 28) - 1;
-const MAX_READS: u32 = 15;
+const MAX_READS: u32 = crate::slice::MAX_READS as u32;
 
 /// A slot of the open-addressing table. It is empty when `size_and_reads` is 0.
 #[derive(Clone, Copy, Default)]

@@ -11,6 +11,8 @@ pub mod cache;
 #[doc(hidden)]
 pub mod calendar;
 mod catalog;
+#[doc(hidden)]
+pub mod checks;
 pub mod curves;
 pub mod forecast;
 pub mod grid;

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::totals::{Flow, Traffic};
+use crate::totals::{Flow, Traffic, ratio};
 use crate::units::{GIB, MIB, MONTH_SECONDS};
 
 /// A packed write holds at most this many items.
@@ -139,6 +139,21 @@ impl Prices {
         self.fetch(&traffic.gets)
     }
 
+    /// What it costs to fetch the `misses` of `traffic`, with one request for adjacent blocks.
+    #[doc(hidden)]
+    pub fn fetch_blocks(&self, traffic: &Traffic, misses: &[Flow]) -> Bill {
+        let apart = self.fetch(misses);
+        Bill::new(apart.egress_usd, 0.0, apart.requests_usd * traffic.requests_per_block())
+    }
+
+    /// The cache's GETs for each block of `traffic` that hits: one to a read, and one more for each
+    /// pack that the read goes on into.
+    #[doc(hidden)]
+    pub fn gets_per_hit(&self, traffic: &Traffic) -> f64 {
+        let (first, blocks) = (traffic.requests_per_block(), traffic.block_reads);
+        first + (1.0 - first) * ratio(self.packed_writes(blocks), blocks.count)
+    }
+
     /// The writes that it takes to admit `items`.
     pub fn packed_writes(&self, items: Flow) -> f64 {
         if !self.packing {
@@ -153,7 +168,8 @@ impl Prices {
         let mut admitted: Flow = misses.iter().copied().sum();
         let hits = (traffic.block_reads.count - admitted.count).max(0.0);
         admitted.add(traffic.block_writes, 1.0);
-        self.fetch(misses) + self.cache(byte_seconds, hits, self.packed_writes(admitted))
+        let (gets, puts) = (hits * self.gets_per_hit(traffic), self.packed_writes(admitted));
+        self.fetch_blocks(traffic, misses) + self.cache(byte_seconds, gets, puts)
     }
 
     /// What it costs to put the blocks that clients write in a cache.

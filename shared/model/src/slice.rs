@@ -11,6 +11,10 @@ pub const CLASSES: usize = 5;
 /// The fewest reads of an item in each class.
 pub const CLASS_MIN_READS: [u8; CLASSES] = [0, 1, 2, 4, 8];
 
+/// Reads are counted up to this many.
+#[doc(hidden)]
+pub const MAX_READS: u8 = 15;
+
 /// The class of an item that has been read this often, counting up to 15.
 #[doc(hidden)]
 #[inline]

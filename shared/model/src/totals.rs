@@ -88,6 +88,13 @@ impl Traffic {
         Self { gets: vec![Flow::default(); origins], ..Self::default() }
     }
 
+    /// GETs for each block read. Adjacent blocks are one request, so a block bears this share of a fee.
+    #[doc(hidden)]
+    pub fn requests_per_block(&self) -> f64 {
+        let gets: f64 = self.gets.iter().map(|gets| gets.count).sum();
+        if gets > 0.0 { (gets / self.block_reads.count).min(1.0) } else { 1.0 }
+    }
+
     /// Ages these sums by `keep` and adds `fresh`.
     pub fn fold(&mut self, keep: f64, fresh: &Self) {
         for (sum, gets) in self.gets.iter_mut().zip(&fresh.gets) {

@@ -77,7 +77,7 @@ impl<'a> Advance<'a> {
 impl<'a> Analysis<'a> {
     /// One that has seen nothing.
     pub fn new(settings: &'a Settings, capacity: Capacity) -> Self {
-        let terms = settings.terms();
+        let terms = settings.avoidable_terms();
         let grid = settings.grid();
         let placer = Placer::new(&settings.shape(), settings.decay, settings.whole_reads);
         let calendar = Calendar::new(settings.window.0, terms.prices.origins.len());
@@ -174,7 +174,7 @@ impl<'a> Analysis<'a> {
         let (evidence, latency) = self.advisor.evidence();
         let sample = self.slicer.sample();
         let request = optimizer::Request {
-            terms: self.terms.clone(),
+            terms: self.settings.terms(),
             evidence: evidence.clone(),
             latency: latency.clone(),
             sample: Some(sample),
@@ -187,8 +187,10 @@ impl<'a> Analysis<'a> {
             latency: steady.curve(),
             window_shares: steady.shares(),
         });
-        let optimizer::Reply { advice, saving_range_usd, steady_dram } = caller
-            .call(FunctionName::Optimizer, &optimizer::Question { request, doubt, period })?;
+        let question =
+            optimizer::Question { request, doubt, period, revalidate: self.settings.checks() };
+        let optimizer::Reply { advice, saving_range_usd, steady_dram } =
+            caller.call(FunctionName::Optimizer, &question)?;
         let mut basics = notes::basics(
             self.settings,
             Input { replayed: self.replayed(), account: account.clone() },
@@ -211,13 +213,14 @@ impl<'a> Analysis<'a> {
         (answer.saving_range_usd, answer.steady_dram) = (saving_range_usd, steady_dram);
         (answer.server_usd, answer.input) =
             (self.settings.server_monthly_usd(), bill.input().with(reading));
+        answer.revalidate = self.settings.revalidate.0;
         verdict::conclude(&mut answer, &bill);
         Ok(answer)
     }
 
     pub fn bill(&self) -> MonthlyBill {
         let month = self.further.calendar.month(self.closed_before.unwrap_or(0));
-        MonthlyBill::new(month, &self.terms.prices)
+        MonthlyBill::new(month, &self.settings.price_list())
     }
 
     /// How much more than clients ask for the blocks hold, if that is much.

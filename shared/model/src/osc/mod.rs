@@ -40,6 +40,16 @@ impl Control {
     pub fn ttl(seconds: u64) -> Self {
         Self::TtlSeconds([seconds; CLASSES])
     }
+
+    /// The most that is kept when a window begins.
+    #[doc(hidden)]
+    pub fn capacity_bytes(self) -> u64 {
+        match self {
+            Self::NoCache => 0,
+            Self::SizeBytes(bytes) => bytes,
+            Self::KeepAll | Self::TtlSeconds(_) => u64::MAX,
+        }
+    }
 }
 
 /// What an OSC did in one window, scaled up by the sampling rate.
@@ -66,7 +76,8 @@ impl Usage {
             - self.misses.iter().map(|flow| flow.count).sum::<f64>())
         .max(0.0);
         let stored = self.live_byte_seconds + self.garbage_byte_seconds;
-        prices.fetch(&self.misses) + prices.cache(stored, hits + self.collection_reads, self.writes)
+        let gets = hits * prices.gets_per_hit(traffic) + self.collection_reads;
+        prices.fetch_blocks(traffic, &self.misses) + prices.cache(stored, gets, self.writes)
     }
 }
 
@@ -246,9 +257,8 @@ impl Osc {
 
     fn capacity(&self) -> u64 {
         match self.state.control {
-            Control::NoCache => 0,
             Control::SizeBytes(bytes) => self.state.rate.scale_down(bytes),
-            Control::KeepAll | Control::TtlSeconds(_) => u64::MAX,
+            other => other.capacity_bytes(),
         }
     }
 

@@ -93,12 +93,23 @@ impl Residents {
     /// Removes the item if its TTL under `control` has run out.
     #[inline(always)]
     pub(super) fn expire_one(&mut self, id: u32, control: &Control, now_ms: u64) -> Option<Gone> {
+        let overdue_ms = self.overdue_ms(id, control, now_ms)?;
+        self.remove(id).map(|gone| Gone { overdue_ms, ..gone })
+    }
+
+    /// How long ago the item's TTL under `control` ran out, if it has.
+    #[inline(always)]
+    fn overdue_ms(&self, id: u32, control: &Control, now_ms: u64) -> Option<u64> {
         let Control::TtlSeconds(ttls) = control else { return None };
         let ttl_ms = ttls[self.by_class.queue_of(id)?].saturating_mul(1000);
-        match (now_ms - self.last_use_ms(id)).saturating_sub(ttl_ms) {
-            0 => None,
-            overdue_ms => self.remove(id).map(|gone| Gone { overdue_ms, ..gone }),
-        }
+        Some((now_ms - self.last_use_ms(id)).saturating_sub(ttl_ms)).filter(|&late| late > 0)
+    }
+
+    /// What [`Residents::expire`] would remove.
+    pub fn expired_bytes(&self, control: &Control, now_ms: u64) -> u64 {
+        let is_overdue = |&id: &u32| self.overdue_ms(id, control, now_ms).is_some();
+        let ids = (0..CLASSES).flat_map(|class| self.by_class.ids(class).take_while(is_overdue));
+        ids.map(|id| self.by_class.size(id)).sum()
     }
 
     /// Removes every item whose TTL under `control` has run out.

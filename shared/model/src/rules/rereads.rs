@@ -8,7 +8,7 @@ use super::{Evidence, ttl};
 use crate::grid::age_edges;
 use crate::prices::Prices;
 use crate::slice::CLASSES;
-use crate::totals::Flow;
+use crate::totals::{Flow, Traffic};
 
 /// Before any evidence, each age bucket has seen about one re-read: this many for each e-fold of age.
 const PRIOR_REREADS: f64 = 5.0;
@@ -41,11 +41,12 @@ pub(super) struct Estimator<'a> {
 }
 
 /// What `flows`, by origin, cost more as misses than as hits.
-fn miss_penalty(prices: &Prices, flows: &[Flow]) -> f64 {
+fn miss_penalty(prices: &Prices, traffic: &Traffic, flows: &[Flow]) -> f64 {
     let all: Flow = flows.iter().copied().sum();
     // A miss is fetched and written, but spares the GET of a hit.
-    prices.fetch(flows).total_usd
-        + prices.cache(0.0, -all.count, prices.packed_writes(all)).total_usd
+    let spared_gets = all.count * prices.gets_per_hit(traffic);
+    prices.fetch_blocks(traffic, flows).total_usd
+        + prices.cache(0.0, -spared_gets, prices.packed_writes(all)).total_usd
 }
 
 impl<'a> Estimator<'a> {
@@ -62,7 +63,8 @@ impl<'a> Estimator<'a> {
             edges: age_edges(evidence.window_seconds),
             rent_usd: prices.per_byte_second()
                 * (1.0 - evidence.lingering_share).max(MIN_FREED_SHARE),
-            miss_usd: miss_penalty(prices, &by_origin).max(0.0) / reads.bytes,
+            miss_usd: miss_penalty(prices, &evidence.long.by_size.traffic, &by_origin).max(0.0)
+                / reads.bytes,
             // With no re-reads the first is not a number, which `max` passes over.
             typical_bytes: (squares / reread_bytes).max(reads.bytes / reads.count),
         })
@@ -95,8 +97,11 @@ impl<'a> Estimator<'a> {
                 cell.dropped_bytes + rereads.iter().map(|flow| flow.bytes).sum::<f64>();
             let byte_seconds = cell.byte_seconds + prior_byte_seconds;
             let rates = Rates {
-                saving_usd: (miss_penalty(self.prices, rereads)
-                    + prior.saving_usd * prior_byte_seconds)
+                saving_usd: (miss_penalty(
+                    self.prices,
+                    &self.evidence.long.by_size.traffic,
+                    rereads,
+                ) + prior.saving_usd * prior_byte_seconds)
                     / byte_seconds,
                 leaving: (left_bytes + prior.leaving * prior_byte_seconds) / byte_seconds,
             };

@@ -34,6 +34,8 @@ pub struct Answer {
     pub configured: Option<Configured>,
     /// More about what was read.
     pub input: FurtherInput,
+    /// The share of reads that the cache is taken to check with the origin.
+    pub revalidate: f64,
 }
 
 /// What the analysis gives with one block size.
@@ -163,6 +165,7 @@ impl From<Recommendation> for Answer {
             block_sizes: Vec::new(),
             configured: None,
             input: FurtherInput::default(),
+            revalidate: 0.0,
         }
     }
 }
@@ -191,6 +194,9 @@ struct Further {
     /// If the settings name one configuration, in a local run without stored state: what it costs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     configured: Option<Configured>,
+    /// The share of reads that the cache is taken to check with the origin.
+    #[serde(default)]
+    revalidate: f64,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -228,6 +234,7 @@ impl Serialize for Answer {
             steady_dram: self.steady_dram.clone(),
             block_sizes: self.block_sizes.clone(),
             configured: self.configured.clone(),
+            revalidate: self.revalidate,
         };
         let first = Ok(json!({ "verdict": self.verdict }));
         serialize_merged([first, to_value(&self.recommendation), to_value(further)], out)
@@ -253,6 +260,7 @@ impl<'de> Deserialize<'de> for Answer {
             block_sizes: further.block_sizes,
             configured: further.configured,
             input: further.input,
+            revalidate: further.revalidate,
         })
     }
 }

@@ -1,5 +1,6 @@
 //! The optimizer's payload. It answers with [`crate::output::Advice`].
 
+use cachefit_model::checks::Checks;
 use cachefit_model::forecast::ForecastError;
 use cachefit_model::placing::Doubt;
 use cachefit_model::rules::dram::{LatencyCurve, LatencyEvidence};
@@ -40,6 +41,9 @@ pub struct Question {
     /// Without it, the month and the steady cluster go by the rule's own evidence.
     #[serde(default)]
     pub period: Option<Period>,
+    /// The share of reads that the cache checks with the origin.
+    #[serde(default)]
+    pub revalidate: Checks,
 }
 
 /// What holds for the whole log, whatever the rule.

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use cachefit_logs::printable;
 pub use table::{About, SETTINGS, Section, Settings};
-pub use values::{Arity, Grouping, Routing, Seconds, Size, Strategy, Value};
+pub use values::{Arity, Grouping, Routing, Seconds, Share, Size, Strategy, Value};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::function::variable;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use cachefit_logs::{Filters, ReadOptions, Selection};
+use cachefit_model::checks::Checks;
 use cachefit_model::curves::Grid;
 use cachefit_model::grid;
 use cachefit_model::names::Named;
@@ -52,10 +53,23 @@ impl Settings {
         self.server_price * 730.0
     }
 
-    /// The origins, with their latency profiles loaded.
+    /// The reads that a cache checks with the origin.
+    #[doc(hidden)]
+    pub fn checks(&self) -> Checks {
+        Checks(self.revalidate.0)
+    }
+
+    /// The terms under which an advisor decides: without the fees that no cache avoids.
+    #[doc(hidden)]
+    pub fn avoidable_terms(&self) -> Terms {
+        Terms { prices: self.checks().avoidable(self.price_list()), ..self.terms() }
+    }
+
+    /// The origins, with their latency profiles loaded. Those include any check before a hit.
     pub fn origins(&self) -> Result<Origins> {
         let latency = self.each_origin(|origin| {
             latency::load(origin.latency_profile.as_ref().unwrap_or(&self.latency_profile))
+                .map(|profile| self.checks().slow_down(profile))
         });
         Ok(Origins {
             prices: self.price_list().origins,

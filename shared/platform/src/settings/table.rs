@@ -8,8 +8,8 @@ use cachefit_model::rules::Rule;
 
 use super::Given;
 use super::values::{
-    Arity, Grouping, Moment, OriginSettings, PriceList, Routing, Seconds, Size, Strategy, Texts,
-    Value,
+    Arity, Grouping, Moment, OriginSettings, PriceList, Routing, Seconds, Share, Size, Strategy,
+    Texts, Value,
 };
 use crate::error::Result;
 
@@ -117,6 +117,9 @@ settings! {
         policy: Vec<PolicyName> = "lru" as "LIST";
         /// Keep writes in the cache until they are evicted, instead of writing through
         write_back: bool = "false" as "";
+        /// The reads that the cache checks with the origin, each for a request fee and a round trip;
+        /// cachefit-proxy checks all unless told otherwise
+        revalidate: Share = "never" as "always|never|SHARE";
     }
     Advice {
         /// How to size the object-storage cache

@@ -202,6 +202,21 @@ impl Value for f64 {
     }
 }
 
+/// How many of some events, from 0 to 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Share(pub f64);
+
+impl Value for Share {
+    fn parse(text: &str) -> Result<Self, String> {
+        match text.to_ascii_lowercase().as_str() {
+            "always" | "true" => Ok(Self(1.0)),
+            "never" | "false" => Ok(Self(0.0)),
+            number => (f64::parse(number).ok().filter(|&share| share <= 1.0).map(Self))
+                .ok_or_else(|| "expected always, never, or a share from 0 to 1".to_owned()),
+        }
+    }
+}
+
 /// A number and a unit, in the smallest unit.
 fn quantity(text: &str, unit_of: impl Fn(&str) -> Option<u64>) -> Option<u64> {
     let (number, unit) =

@@ -28,6 +28,8 @@ pub(super) struct Oracle<'a> {
     /// By id; empty under write-through.
     is_written: Vec<bool>,
     writes_back: bool,
+    /// In the open window: the misses by origin, and all else.
+    misses: Vec<Flow>,
     bill: Bill,
     pub meter: Meter<'a>,
 }
@@ -39,6 +41,7 @@ impl<'a> Oracle<'a> {
             last_use_ms: Vec::new(),
             is_written: Vec::new(),
             writes_back: stage.origins.write_back,
+            misses: vec![Flow::default(); stage.prices.origins.len()],
             bill: Bill::default(),
             meter: stage.meter(),
         }
@@ -79,8 +82,12 @@ impl Player for Oracle<'_> {
                     || (*is_written && keep.is_some() && access.kind() == Kind::Read);
             }
             let keep = keep.filter(|keep| keep.total_usd <= fetch.total_usd);
-            if access.kind() == Kind::Read {
-                self.bill = self.bill + keep.unwrap_or(fetch).times(part.span.rate.weight());
+            match (access.kind(), keep, part.span.rate.weight()) {
+                (Kind::Read, Some(keep), weight) => self.bill = self.bill + keep.times(weight),
+                (Kind::Read, None, weight) => {
+                    self.misses[access.origin()].add_one(access.size(), weight)
+                }
+                _ => {}
             }
             self.meter.note(
                 part,
@@ -91,8 +98,10 @@ impl Player for Oracle<'_> {
         }
     }
 
-    fn end_window(&mut self, _: u64, _: &Traffic) -> Bill {
-        std::mem::take(&mut self.bill)
+    fn end_window(&mut self, _: u64, traffic: &Traffic) -> Bill {
+        let fetches = self.prices.fetch_blocks(traffic, &self.misses);
+        self.misses.fill(Flow::default());
+        std::mem::take(&mut self.bill) + fetches
     }
 }
 
@@ -156,7 +165,7 @@ impl Player for Replica<'_> {
     }
 
     fn span(&mut self, part: &Part<'_>) {
-        let Stage { settings, prices, .. } = self.stage;
+        let Stage { settings, prices, origins, .. } = self.stage;
         let (weight, retention_ms) = (
             part.span.rate.weight() / (1.0 - settings.dark_data_share),
             settings.retention.0 * 1000,
@@ -181,7 +190,7 @@ impl Player for Replica<'_> {
                     let fetched =
                         weight * if kind == Kind::Write { settings.dark_data_share } else { 1.0 };
                     self.bill = self.bill
-                        + prices.origins[access.origin()].fetch(one(access)).times(fetched)
+                        + origins.prices[access.origin()].fetch(one(access)).times(fetched)
                         + prices.cache(0.0, 0.0, weight);
                 }
             }
@@ -258,9 +267,9 @@ impl Player for DramOnly<'_> {
         }
     }
 
-    fn end_window(&mut self, end_ms: u64, _: &Traffic) -> Bill {
-        let bill =
-            self.prices.fetch(&self.misses) + Bill::new(0.0, self.cluster.bill_until(end_ms), 0.0);
+    fn end_window(&mut self, end_ms: u64, traffic: &Traffic) -> Bill {
+        let bill = self.prices.fetch_blocks(traffic, &self.misses)
+            + Bill::new(0.0, self.cluster.bill_until(end_ms), 0.0);
         self.misses.fill(Flow::default());
         bill
     }

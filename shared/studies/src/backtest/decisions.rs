@@ -86,7 +86,7 @@ fn decide_together<'a>(variants: &[&'a Settings], tape: &Tape) -> Result<Vec<Dec
     let first = variants[0];
     let (grid, origins) = (first.grid(), first.origins()?);
     let decider = |&settings: &&'a Settings| {
-        let terms = settings.terms();
+        let terms = settings.avoidable_terms();
         let advisor =
             Advisor::new(&grid, &terms, settings.window.0, settings.decay).keeping_usages();
         Decider {

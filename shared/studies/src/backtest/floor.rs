@@ -54,11 +54,12 @@ impl Player for Floor<'_> {
 
     fn end_window(&mut self, _: u64, traffic: &Traffic) -> Bill {
         let first_reads: Flow = self.first_reads.iter().copied().sum();
-        let other_reads = (traffic.block_reads.count - first_reads.count).max(0.0);
+        let other_reads =
+            (traffic.block_reads.count - first_reads.count).max(0.0) * traffic.requests_per_block();
         let origins = self.prices.origins.iter().map(|origin| origin.get_per_1000);
         let least_per_1000 = origins.fold(self.prices.get_per_1000, f64::min);
         let requests = Bill::new(0.0, 0.0, other_reads * least_per_1000 / 1000.0);
-        self.by_window.push(self.prices.fetch(&self.first_reads) + requests);
+        self.by_window.push(self.prices.fetch_blocks(traffic, &self.first_reads) + requests);
         self.first_reads.fill(Flow::default());
         Bill::default()
     }

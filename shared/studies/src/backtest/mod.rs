@@ -108,7 +108,7 @@ pub(crate) fn run(
     }
     let draws = Draws::new(&origins.latency, settings.seed);
     let stage_for = |settings| {
-        let prices = Settings::price_list(settings);
+        let prices = Settings::avoidable_terms(settings).prices;
         Stage { log, settings, prices, origins: &origins, tape: &tape, draws: &draws }
     };
     let stage = stage_for(&by_policy[0]);
@@ -119,7 +119,8 @@ pub(crate) fn run(
         other_policies.extend(outcomes.into_values().map(|outcome| (own.policy[0], outcome)));
     }
 
-    let bill = tape.bill(&stage.prices);
+    let prices = settings.price_list();
+    let bill = tape.bill(&prices);
     let forecast_errors = strategies
         .values()
         .map(|outcome| outcome.forecast_errors.clone())
@@ -137,7 +138,7 @@ pub(crate) fn run(
         other_policies,
         configured: crate::search::configured(settings, log)?,
         forecast_errors,
-        prices: stage.prices,
+        prices,
     })
 }
 
@@ -156,6 +157,7 @@ fn basics(settings: &Settings, tape: &Tape, bill: &MonthlyBill) -> Basics {
         "The rules decide from the past alone. best-fixed-size, best-fixed-ttl and oracle use hindsight; the oracle pays no request fees on its cache, and like any cache it fetches whole blocks.".to_owned(),
         bill.assumption(),
         cachefit_coordinator::price_assumption(settings),
+        bill.on_checks(settings.checks()),
     ]);
     if settings.policy != [PolicyName::Lru] {
         basics.assumptions.push("A policy applies wherever a size controls the cache; a TTL evicts by idle time. Storage and garbage are those of an LRU cache of the same size.".to_owned());

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use cachefit_model::prices::Bill;
+use cachefit_model::checks::Checks;
+use cachefit_model::prices::{Bill, Prices};
 use cachefit_model::slice::{Part, Slice};
 use cachefit_model::slicer::Batch;
 use cachefit_model::totals::Traffic;
@@ -55,6 +56,9 @@ pub(super) struct Clock {
     stride: u64,
     /// In the open window.
     traffic: Traffic,
+    checks: Checks,
+    /// With the fees that players leave out.
+    prices: Prices,
     played: Played,
 }
 
@@ -71,6 +75,8 @@ impl Clock {
             open_window: first_window,
             stride: (last_ms / window_ms - first_window + 1).div_ceil(CHECKPOINTS),
             traffic: Traffic::none(stage.prices.origins.len()),
+            checks: stage.settings.checks(),
+            prices: stage.settings.price_list(),
             played: Played::default(),
         }
     }
@@ -121,7 +127,8 @@ impl Clock {
 
     fn end_window(&mut self, player: &mut impl Player, end_ms: u64, note: bool) {
         let Played { bill, cost_over_time } = &mut self.played;
-        *bill = *bill + player.end_window(end_ms, &self.traffic);
+        let fees = self.checks.unavoidable(&self.prices, &self.traffic.gets);
+        *bill = *bill + player.end_window(end_ms, &self.traffic) + fees;
         self.traffic = Traffic::none(self.traffic.gets.len());
         if note {
             cost_over_time.push(CostSoFar { time: end_ms / 1000, total_usd: bill.total_usd });

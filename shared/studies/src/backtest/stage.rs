@@ -12,6 +12,7 @@ use crate::tape::Tape;
 pub(super) struct Stage<'a> {
     pub log: &'a Log,
     pub settings: &'a Settings,
+    /// Without the fees that no cache avoids, which the clock adds.
     pub prices: Prices,
     pub origins: &'a Origins,
     pub tape: &'a Tape,

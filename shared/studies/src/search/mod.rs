@@ -249,6 +249,7 @@ fn basics(bench: &Bench<'_>, coarsest: &Tape, tapes: &BTreeMap<Option<u64>, Tape
         "A cache saves the same share of that as over the whole log, first fetches included.".to_owned(),
         "Latency is per block read, as if the blocks of one request were fetched in parallel. An SSD takes 0.2 ms and 2 ms a MB longer than DRAM.".to_owned(),
         cachefit_coordinator::price_assumption(bench.settings),
+        bench.bill.on_checks(bench.settings.checks()),
     ]);
     basics.warnings.extend(bench.bill.warnings());
     for size in block_sizes(bench.settings).iter().filter(|size| !tapes.contains_key(&size.0)) {

@@ -6,7 +6,7 @@ use cachefit_model::latency::{Fetches, Tier};
 use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::prices::{Bill, Prices};
 use cachefit_model::slice::{Access, Kind, Part};
-use cachefit_model::totals::Flow;
+use cachefit_model::totals::{Flow, Traffic};
 use cachefit_model::units::{GIB, MONTH_SECONDS};
 use cachefit_platform::Result;
 use cachefit_platform::settings::{Routing, Settings};
@@ -176,7 +176,9 @@ impl Bench<'_> {
             all_reads: 0.0,
             total_latency_us: 0.0,
         };
+        let mut traffic = Traffic::none(prices.origins.len());
         tape.play(|batch| {
+            batch.facts.iter().for_each(|facts| traffic.fold(1.0, &facts.traffic));
             simulation
                 .layers
                 .iter_mut()
@@ -189,14 +191,16 @@ impl Bench<'_> {
 
         let stored = prices.cache(
             config.osc_size_bytes as f64 * MONTH_SECONDS,
-            simulation.osc_reads,
+            simulation.osc_reads * prices.gets_per_hit(&traffic),
             prices.packed_writes(simulation.osc_writes),
         );
         let rented = prices.dram_monthly_usd(nodes as u32)
             + config.ssd_size_bytes as f64 / GIB as f64 * settings.ssd_price;
-        let monthly = (prices.fetch(&simulation.misses) + stored)
-            .with_traffic_times(self.logs_per_month)
-            + Bill::new(0.0, rented, 0.0);
+        let checks = settings.checks();
+        let origin = checks.avoidable(prices.clone()).fetch_blocks(&traffic, &simulation.misses)
+            + checks.unavoidable(prices, &traffic.gets);
+        let monthly =
+            (origin + stored).with_traffic_times(self.logs_per_month) + Bill::new(0.0, rented, 0.0);
         let fetched: Flow = simulation.misses.into_iter().sum();
         Ok(Evaluation {
             monthly_usd: monthly.total_usd,
