@@ -89,7 +89,7 @@ pub(crate) fn with_progress<T>(
 /// Text for people, built from the top down.
 pub(crate) struct Text(String);
 
-fn wrapped(text: &str, first: &str, rest: &str) -> Vec<String> {
+pub(crate) fn wrapped(text: &str, first: &str, rest: &str) -> Vec<String> {
     let width =
         Term::stdout().size_checked().map_or(WIDTH, |(_, columns)| WIDTH.min(columns.into()));
     let mut lines: Vec<String> = Vec::new();

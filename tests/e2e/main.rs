@@ -7,6 +7,7 @@ mod bill;
 mod bounds;
 mod command_line;
 mod emulator;
+mod export;
 mod faults;
 mod folders;
 mod formats;

@@ -1,5 +1,6 @@
 //! The command line. Settings get their flags from the one table that defines them.
 
+mod export;
 mod generate;
 
 use std::path::PathBuf;
@@ -14,6 +15,7 @@ use clap::{
 };
 
 use crate::{flags, terminal};
+pub(crate) use export::{Export, OtherCache};
 pub(crate) use generate::Generate;
 
 /// Says how large a cache in front of remote object storage should be, and what it would save.
@@ -103,12 +105,18 @@ Examples:
   cachefit status s3://my-work-bucket
   cachefit status .cachefit")]
     Status {
-        /// The stack's work bucket, the folder given to --state, or the latest.json in either
+        /// The stack's work bucket, the folder given to --state, or a recommendation's file
         #[arg(value_name = "s3://BUCKET|DIR")]
         location: String,
         #[command(flatten)]
         output: Output,
     },
+    /// Print a recommendation as the settings of a cache that you already run
+    #[command(after_help = "\
+Examples:
+  cachefit analyze logs/ --json | cachefit export nginx -
+  cachefit export rclone s3://my-work-bucket")]
+    Export(Export),
     /// Write a synthetic log; the same options always give the same one
     #[command(
         after_help = "Example:\n  cachefit generate --workload short-lived --days 30 --output log.csv.gz"

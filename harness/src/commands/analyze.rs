@@ -1,19 +1,18 @@
 //! `analyze`, `demo` and `status`: the commands that show a recommendation.
 
-use std::path::Path;
-
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use cachefit_model::units::{MIB, bytes, counted, duration, usd};
 use cachefit_platform::output::{Advice, Answer, Recommendation};
 use cachefit_platform::payloads::coordinator::{Action, Order, Request, RolledBack};
-use cachefit_platform::store::{self, Store};
 use cachefit_report::{
     Table, answer_page, block_size_table, cache_heading, cache_label, confidence, configured_note,
     dram_note, dram_size, month_table, net_note, osc_reason, range_note,
 };
 use cachefit_studies::generate::{Recipe, Workload};
 
-use super::{capture_streams, check_target, generate, present, print_json, shown, with_basis};
+use super::{
+    capture_streams, check_target, generate, present, print_json, shown, stored_answer, with_basis,
+};
 use crate::cli::{Common, Output, RuntimeName, State};
 use crate::interrupt;
 use crate::runtime::Bundle;
@@ -101,23 +100,7 @@ pub(super) fn demo(mut common: Common) -> Result<()> {
 
 pub(super) fn status(location: &str, output: &Output) -> Result<()> {
     check_target(output.report.as_deref(), &[])?;
-    let folder = location.strip_suffix("/latest.json").unwrap_or(location);
-    let work = store::open_folder(folder);
-    let place = work.place("latest.json");
-    let is_there = store::split_s3(location).is_some() || Path::new(folder).is_dir();
-    ensure!(is_there, "there is no folder {}", shown(Path::new(folder)));
-    let writer = match store::split_s3(location) {
-        Some(_) => "the first scheduled run",
-        None => "the next `cachefit analyze --state` with this folder",
-    };
-    let json = work
-        .get("latest.json")?
-        .with_context(|| format!("there is no {place} yet; {writer} writes it"))?;
-    show(
-        &serde_json::from_slice(&json)
-            .with_context(|| format!("{place} is not a recommendation"))?,
-        output,
-    )
+    show(&stored_answer::read(location)?, output)
 }
 
 fn show(answer: &Answer, output: &Output) -> Result<()> {

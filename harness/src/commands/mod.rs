@@ -4,8 +4,10 @@ mod analyze;
 mod backtest;
 mod config;
 mod curves;
+mod export;
 mod generate;
 mod search;
+mod stored_answer;
 
 use std::fs::File;
 use std::io::{IsTerminal, Write};
@@ -40,6 +42,7 @@ pub(crate) fn run(command: Command) -> Result<()> {
         Command::Search { logs, write_config, common } => {
             search::run(&logs.logs, write_config.as_deref(), &common)
         }
+        Command::Export(flags) => export::run(&flags),
         Command::Generate(flags) => generate::run(&flags),
         Command::Config => Ok(terminal::print(config::file().as_bytes())?),
         Command::Schema => print_json(&schemars::schema_for!(Answer)),
