@@ -627,6 +627,11 @@ Outputs:
   StatusCommand:
     Description: Prints the latest recommendation
     Value: !Sub cachefit status s3://${WorkBucket}
+  ProxyFlags:
+    Description: With these, cachefit-proxy gives this stack its log and follows its advice
+    Value: !Sub >-
+      --advice s3://${WorkBucket} --access-log s3://${LogBucket}/${LogPrefix} --window ${WindowMinutes}m
+      --cache-region ${AWS::Region} --cache-endpoint https://s3.${AWS::Region}.${AWS::URLSuffix}
   Dashboard:
     Description: The CloudWatch dashboard
     Value: !Sub https://console.aws.amazon.com/cloudwatch/home?region=${AWS::Region}#dashboards:name=${Dashboard}

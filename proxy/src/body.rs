@@ -9,6 +9,8 @@ use bytes::Bytes;
 use hyper::body::{Frame, SizeHint};
 use tokio::sync::mpsc;
 
+use crate::access_log::Record;
+
 pub type Response = http::Response<Body>;
 
 /// Takes a body piece by piece, and then `None`. Dropped before that, it breaks the connection,
@@ -18,6 +20,8 @@ pub type Sender = mpsc::Sender<Option<Bytes>>;
 pub enum Body {
     Ready(VecDeque<Bytes>),
     Coming(mpsc::Receiver<Option<Bytes>>),
+    /// With the record that counts it, until that is logged: at the last byte, or when the client goes.
+    Logged(Box<(Body, Option<Record>)>),
 }
 
 impl Body {
@@ -56,11 +60,24 @@ impl hyper::body::Body for Body {
                 Some(piece) => piece.map(Frame::data).map(Ok),
                 None => Some(Err(io::Error::other("the body was given up"))),
             }),
+            Self::Logged(logged) => {
+                let (body, record) = &mut **logged;
+                let polled = Pin::new(body).poll_frame(context);
+                if let Poll::Ready(Some(Ok(frame))) = &polled {
+                    let len = frame.data_ref().map_or(0, Bytes::len);
+                    record.take_if(|record| record.count_sent(len as u64));
+                }
+                polled
+            }
         }
     }
 
     fn is_end_stream(&self) -> bool {
-        matches!(self, Self::Ready(pieces) if pieces.is_empty())
+        match self {
+            Self::Ready(pieces) => pieces.is_empty(),
+            Self::Coming(_) => false,
+            Self::Logged(logged) => logged.0.is_end_stream(),
+        }
     }
 
     fn size_hint(&self) -> SizeHint {
@@ -69,6 +86,7 @@ impl hyper::body::Body for Body {
                 SizeHint::with_exact(pieces.iter().map(|it| it.len() as u64).sum())
             }
             Self::Coming(_) => SizeHint::default(),
+            Self::Logged(logged) => logged.0.size_hint(),
         }
     }
 }

@@ -81,8 +81,11 @@ pub struct Budget {
     pub copies: Pool,
     /// Parts of uploads that are checked before they go on.
     pub unverified: Pool,
-    /// For objects' headers.
+    /// Blocks on their way to a DRAM server. It stands in for the process's own DRAM, and so is extra.
+    pub for_dram: Pool,
+    /// For objects' headers, and for the reads of evicted blocks.
     pub heads_bytes: u64,
+    pub ghosts_bytes: u64,
 }
 
 impl Budget {
@@ -103,12 +106,14 @@ impl Budget {
             packs: Pool::new(4 * part),
             copies: Pool::new(2 * part),
             unverified: Pool::new(2 * part),
-            heads_bytes: part,
+            for_dram: Pool::new(2 * part),
+            heads_bytes: part / 4 * 3,
+            ghosts_bytes: part / 4,
         })
     }
 
     pub fn used_bytes(&self) -> u64 {
-        [&self.reads, &self.packs, &self.copies, &self.unverified]
+        [&self.reads, &self.packs, &self.copies, &self.unverified, &self.for_dram]
             .map(Pool::used_bytes)
             .iter()
             .sum()

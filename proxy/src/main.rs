@@ -1,18 +1,24 @@
 //! `cachefit-proxy`: an S3 endpoint that keeps blocks in memory and in a folder or a bucket.
 
 mod access;
+mod access_log;
+mod advice;
 mod block;
 mod body;
 mod budget;
 mod cache;
+mod chores;
+mod clock;
 mod forward;
 mod index;
+mod locations;
 mod log;
 mod metrics;
 mod options;
 mod osc;
 mod proxy;
 mod read;
+mod redis_dram;
 mod remote;
 mod s3;
 mod server;

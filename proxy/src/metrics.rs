@@ -16,6 +16,11 @@ impl Counter {
         self.0.fetch_add(amount, Relaxed);
     }
 
+    /// For one that is a gauge.
+    pub fn set(&self, value: u64) {
+        self.0.store(value, Relaxed);
+    }
+
     pub fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }
@@ -53,12 +58,26 @@ pub struct Metrics {
     pub osc_puts: Counter,
     pub osc_errors: Counter,
     pub osc_mib_seconds: Counter,
+    pub osc_superseded: Counter,
+    pub dram_errors: Counter,
+    pub primed_bytes: Counter,
+    /// Of the access log.
+    pub log_records: Counter,
+    pub log_lost_records: Counter,
+    pub log_errors: Counter,
+    pub advice_errors: Counter,
+    pub advice_age_seconds: Counter,
+    pub advice_waiting: Counter,
+    pub advice_block_size_differs: Counter,
 }
 
 /// How things stand at one moment.
 #[derive(Debug, Default, PartialEq)]
 pub struct Levels {
     pub dram_bytes: u64,
+    pub dram_limit_bytes: u64,
+    /// `u64::MAX` if there is none.
+    pub osc_limit_bytes: u64,
     pub live_bytes: u64,
     pub garbage_bytes: u64,
     pub blocks: u64,
@@ -67,6 +86,10 @@ pub struct Levels {
 }
 
 impl Metrics {
+    pub fn successes(&self) -> u64 {
+        self.replies[1].get()
+    }
+
     /// What the reads would have cost from the origin, less what they and the OSC did cost.
     fn saved_usd(&self, prices: &Prices) -> f64 {
         let number = |counter: &Counter| counter.get() as f64;
@@ -116,6 +139,20 @@ impl Metrics {
             &[("get", &self.osc_gets), ("put", &self.osc_puts)],
         );
         page.counter("osc_errors", "Failures of the OSC.", &self.osc_errors);
+        page.counter("dram_errors", "Failures of the DRAM server.", &self.dram_errors);
+        page.counter("primed_bytes", "Bytes read into DRAM that had grown.", &self.primed_bytes);
+        page.counters(
+            "access_log_records",
+            "Records of the access log.",
+            "fate",
+            &[("written", &self.log_records), ("lost", &self.log_lost_records)],
+        );
+        page.counter("access_log_errors", "Failed writes of its files.", &self.log_errors);
+        page.counter(
+            "advice_errors",
+            "Advice that was missing, stale or damaged.",
+            &self.advice_errors,
+        );
         page.counter("cut_replies", "Replies that could not be finished.", &self.cut_replies);
         page.counter(
             "refused_connections",
@@ -129,6 +166,7 @@ impl Metrics {
                 self.saved_usd(prices),
             ),
             ("dram_bytes", "Bytes in DRAM.", levels.dram_bytes as f64),
+            ("dram_limit_bytes", "The most that DRAM holds now.", levels.dram_limit_bytes as f64),
             ("osc_live_bytes", "Bytes of the blocks in the OSC.", levels.live_bytes as f64),
             (
                 "osc_garbage_bytes",
@@ -140,6 +178,26 @@ impl Metrics {
                 "osc_unwritten_packs",
                 "Packs that a crash would lose.",
                 levels.unwritten_packs as f64,
+            ),
+            (
+                "osc_superseded",
+                "1 if another proxy has taken the OSC over.",
+                self.osc_superseded.get() as f64,
+            ),
+            (
+                "advice_age_seconds",
+                "Since the end of the log that the advice rests on.",
+                self.advice_age_seconds.get() as f64,
+            ),
+            (
+                "advice_waiting",
+                "Windows in a row whose advice would drop most of the cache.",
+                self.advice_waiting.get() as f64,
+            ),
+            (
+                "advice_block_size_differs",
+                "1 if the advice is for another block size.",
+                self.advice_block_size_differs.get() as f64,
             ),
             ("index_blocks", "Blocks in either tier.", levels.blocks as f64),
             ("buffered_bytes", "Blocks and uploads on their way.", budget_bytes as f64),

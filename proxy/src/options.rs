@@ -5,8 +5,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use cachefit_model::blocks::BlockSize;
+use cachefit_model::osc::Control;
+use cachefit_model::units::{GIB, MIB};
 use cachefit_platform::settings::{Seconds, Size, Value};
 
+use crate::index::Ceiling;
 use crate::osc::MAX_BLOCK_BYTES;
 
 /// An S3 endpoint that keeps blocks in memory and in a folder or a bucket.
@@ -51,7 +54,7 @@ pub struct Options {
     /// The object-storage cache (OSC): a folder or s3://bucket/prefix
     #[arg(long, value_name = "LOCATION", default_value = "cachefit-cache", help_heading = "Cache")]
     pub cache: String,
-    /// That bucket's endpoint [default: its profile's, or the origin's if it has no profile]
+    /// The endpoint of its bucket, and of the access log's and the advice's [default: its profile's, or the origin's if it has no profile]
     #[arg(long, value_name = "URL", help_heading = "Cache")]
     pub cache_endpoint: Option<String>,
     /// Its region [default: likewise]
@@ -60,6 +63,9 @@ pub struct Options {
     /// Its AWS profile [default: the origin's credentials]
     #[arg(long, value_name = "NAME", help_heading = "Cache")]
     pub cache_profile: Option<String>,
+    /// For one of several proxies, such as 2/3: it keeps to a part of --cache, and of advised sizes
+    #[arg(long, value_name = "NUMBER/COUNT", value_parser = share, help_heading = "Cache")]
+    pub share: Option<Share>,
     /// Objects are fetched and kept in blocks of this size
     #[arg(long, value_name = "SIZE", default_value = "4MiB", value_parser = block_size, help_heading = "Cache")]
     pub block_size: u64,
@@ -69,15 +75,36 @@ pub struct Options {
     /// Evict blocks that have been idle this long, when the next window begins
     #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Cache")]
     pub osc_ttl: Option<Duration>,
-    /// Keep this much in memory as well; 0 turns that off
-    #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = size, help_heading = "Cache")]
-    pub dram_size: u64,
+    /// Keep this much in DRAM as well; 0 turns that off [default: 256MiB, or 26GiB with --dram]
+    #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Cache")]
+    pub dram_size: Option<u64>,
+    /// Keep DRAM in Valkey or Redis, such as redis://10.0.0.5:6379; for a cluster, list any of its nodes
+    #[arg(long, value_name = "URL", value_delimiter = ',', help_heading = "Cache")]
+    pub dram: Vec<String>,
     /// How often the OSC evicts and collects garbage
     #[arg(long, value_name = "TIME", default_value = "15m", value_parser = some_time, help_heading = "Cache")]
     pub window: Duration,
-    /// Write a pack that is not full after this long; a crash forgets what it holds
-    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = time, help_heading = "Cache")]
-    pub flush_after: Duration,
+    /// Write a pack that is not full after this long; a crash forgets what it holds [default: 2s, but
+    /// to a bucket only once in 1,000 requests]
+    #[arg(long, value_name = "TIME", value_parser = time, help_heading = "Cache")]
+    pub flush_after: Option<Duration>,
+
+    /// Log reads and writes for cachefit to analyse: to a folder or s3://bucket/prefix
+    #[arg(long, value_name = "LOCATION", help_heading = "Advice")]
+    pub access_log: Option<String>,
+    /// Close a file of that log this often; a crash loses the open one
+    #[arg(long, value_name = "TIME", default_value = "1m", value_parser = some_time, help_heading = "Advice")]
+    pub access_log_every: Duration,
+    /// Follow a recommendation: a JSON file, a --state folder or a stack's work bucket. --osc-size,
+    /// --osc-ttl and --dram-size are then ceilings
+    #[arg(long, value_name = "LOCATION", help_heading = "Advice")]
+    pub advice: Option<String>,
+    /// Drop more than half of the cache only once the advice of this many windows in a row says so
+    #[arg(long, value_name = "N", default_value = "3", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Advice")]
+    pub advice_quorum: u32,
+    /// For replays: start at these milliseconds since 1970, and take each later time from standard input
+    #[arg(long, value_name = "MS", hide = true, value_parser = clap::value_parser!(u64).range(1..1 << 43))]
+    pub stepped_clock: Option<u64>,
 
     /// Memory for connections and bytes on their way, beside DRAM and the index
     #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = size, help_heading = "Limits")]
@@ -98,6 +125,35 @@ pub struct Options {
     /// Dollars per GB-month of the OSC, instead of the list's
     #[arg(long, value_name = "USD", help_heading = "Metrics")]
     pub storage_price: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Share {
+    /// From 1.
+    pub number: u64,
+    pub count: u64,
+}
+
+impl Options {
+    pub fn ceiling(&self) -> Ceiling {
+        let usual_dram_bytes = if self.dram.is_empty() { 256 * MIB } else { 26 * GIB };
+        Ceiling {
+            dram_bytes: self.dram_size.unwrap_or(usual_dram_bytes),
+            osc_bytes: self.osc_size.unwrap_or(u64::MAX),
+            ttl: self.osc_ttl.map_or(Control::KeepAll, |ttl| Control::ttl(ttl.as_secs())),
+        }
+    }
+}
+
+fn share(text: &str) -> Result<Share, String> {
+    let parse = |(number, count): (&str, &str)| {
+        Some(Share { number: number.parse().ok()?, count: count.parse().ok()? })
+    };
+    let share =
+        text.split_once('/').and_then(parse).filter(|it| (1..=it.count).contains(&it.number));
+    share.ok_or_else(|| {
+        "expected this proxy's number from 1, and how many there are, such as 2/3".to_owned()
+    })
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {

@@ -4,9 +4,11 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use http::Method;
 use http::header::ETAG;
 
 use crate::access::Reach;
+use crate::access_log::{Client, Op};
 use crate::block::{Block, Filling};
 use crate::body::Response;
 use crate::budget::Share;
@@ -26,6 +28,7 @@ pub async fn answer(
     reach: Reach<'_>,
     mut upload: Upload,
     seat: Seat,
+    client: Option<Client>,
 ) -> Result<Response> {
     let objects = match call.effect() {
         Effect::Reads | Effect::None => Vec::new(),
@@ -40,7 +43,7 @@ pub async fn answer(
         }
     };
     // In a task of its own, so that it runs to its end if the client goes.
-    let outcome = tokio::spawn(run(cache.clone(), call, objects, upload, seat)).await;
+    let outcome = tokio::spawn(run(cache.clone(), call, objects, upload, seat, client)).await;
     outcome.unwrap_or(Err(Code::InternalError.because("The proxy failed.")))
 }
 
@@ -50,6 +53,7 @@ async fn run(
     objects: Vec<Target>,
     upload: Upload,
     seat: Seat,
+    client: Option<Client>,
 ) -> Result<Response> {
     let effect = call.effect();
     let writes: Vec<_> =
@@ -71,16 +75,26 @@ async fn run(
         300..500 => Outcome::SameBytes,
         _ => Outcome::Unknown,
     };
+    let log = cache.access_log.clone().zip(client).filter(|_| outcome == Outcome::Replaced);
+    let note = move |op, size| {
+        for ((log, client), object) in log.iter().cycle().zip(&objects) {
+            let name = Name::new(&object.bucket, &object.key, object.query.get("versionId"));
+            log.change(op, name.into(), client.clone(), size);
+        }
+    };
     if let (Some(copy), Some(write), Outcome::Replaced) = (copy, writes.first(), outcome)
         && let Some(etag) = headers::text(response.headers(), ETAG).filter(|_| copy.is_whole())
     {
         end(&writes, outcome);
+        note(Op::Put, copy.blocks.iter().map(|block| block.len).sum());
         write.keep(etag, copy.blocks).await;
         return Ok(forward::relay(&cache, response));
     }
     // A copy or a multipart upload is answered with a 200 at once, and happens or fails while the
     // body comes. Either way the blocks go.
+    let is_delete = call.method == Method::DELETE || effect == Effect::DeletesMany;
     let ended = move |is_whole| {
+        note(if is_delete { Op::Delete } else { Op::Copy }, 0);
         end(&writes, if is_whole { outcome } else { Outcome::Unknown });
         drop(seat);
     };

@@ -63,6 +63,12 @@ impl Place {
         }
     }
 
+    /// With a prefix that is empty or ends in a slash.
+    pub fn as_folder(&self) -> Self {
+        let end = if self.prefix.is_empty() || self.prefix.ends_with('/') { "" } else { "/" };
+        Self { bucket: self.bucket.clone(), prefix: format!("{}{end}", self.prefix) }
+    }
+
     /// Whether the object is here on every origin, even one that resolves `..` as a disk would.
     pub fn surely_holds(&self, bucket: &str, key: &str) -> bool {
         bucket == self.bucket && key.starts_with(&self.prefix) && !climbs(key)
@@ -76,8 +82,10 @@ impl Place {
 
     /// Whether it is here on any origin, even one that drops `.` and empty folders.
     fn may_hold(&self, bucket: &str, key: &str) -> bool {
-        let (key_path, folder) = (tidied(key) + "/", tidied(&self.prefix) + "/");
-        bucket == self.bucket && (climbs(key) || folder == "/" || key_path.starts_with(&*folder))
+        bucket == self.bucket && {
+            let (key_path, folder) = (tidied(key) + "/", tidied(&self.prefix) + "/");
+            climbs(key) || folder == "/" || key_path.starts_with(&*folder)
+        }
     }
 }
 
@@ -101,11 +109,11 @@ pub struct Grant {
     pub is_read_only: bool,
 }
 
-/// A grant, less the cache's own files where those are on the origin: they hold everyone's data.
+/// A grant, less the proxy's own files where those are on the origin: they hold everyone's data.
 #[derive(Clone, Copy)]
 pub struct Reach<'a> {
     pub(super) grant: &'a Grant,
-    pub(super) cache: Option<&'a Place>,
+    pub(super) own: &'a [Place],
 }
 
 impl Reach<'_> {
@@ -131,7 +139,7 @@ impl Reach<'_> {
         let mut ids = ["uploadId", "versionId"].into_iter().filter_map(|name| query.get(name));
         if leaves_its_bucket(key) || ids.any(climbs) {
             Err(denied("A name may not climb out of its bucket with `..`."))
-        } else if self.cache.is_some_and(|cache| cache.may_hold(bucket, key)) {
+        } else if self.own.iter().any(|place| place.may_hold(bucket, key)) {
             Err(denied("The cache's own files cannot be reached through the proxy."))
         } else if !self.grant.places.as_ref().is_none_or(holds) {
             Err(denied("This key is not granted that object."))
@@ -211,7 +219,7 @@ mod tests {
     fn allows(places: Option<&[&str]>, is_read_only: bool, line: &str) -> bool {
         let places = places.map(|all| all.iter().map(|it| Place::parse(it).unwrap()).collect());
         let (grant, cache) = (Grant { places, is_read_only }, Place::parse("lake/cache/").unwrap());
-        Reach { grant: &grant, cache: Some(&cache) }.check(&call(line, &[]).unwrap()).is_ok()
+        Reach { grant: &grant, own: &[cache] }.check(&call(line, &[]).unwrap()).is_ok()
     }
 
     #[test]

@@ -25,8 +25,8 @@ struct Key {
 
 pub struct Keys {
     by_id: HashMap<String, Key>,
-    /// Where the cache keeps its files, if that is a bucket.
-    pub cache: Option<Place>,
+    /// Where in buckets the cache, the access log and the advice are.
+    pub own: Vec<Place>,
 }
 
 impl Keys {
@@ -44,7 +44,7 @@ impl Keys {
         let keyed = |entry: Entry| (entry.id.clone(), Key { entry, derived: RwLock::default() });
         let by_id: HashMap<_, _> = entries.into_iter().map(keyed).collect();
         ensure!(by_id.len() == count, "two keys have the same id");
-        Ok(Self { by_id, cache: None })
+        Ok(Self { by_id, own: Vec::new() })
     }
 
     /// The key that signed the request, and what that may reach.
@@ -73,6 +73,6 @@ impl Keys {
             derived.drain(..excess);
             derived.push((claim.scope.to_owned(), signing.clone()));
         }
-        Ok((signing, Reach { grant: &key.entry.grant, cache: self.cache.as_ref() }))
+        Ok((signing, Reach { grant: &key.entry.grant, own: &self.own }))
     }
 }

@@ -86,8 +86,12 @@ impl Load {
         let (cache, version, index) = (&self.object.cache, &self.version, self.blocks.start);
         let share = cache.budget.reads.take(version.length_of(index)).await;
         let found = self.find().await;
+        let is_new = |tier: Tier| match tier {
+            Tier::Dram => cache.redis.is_some() && !cache.osc.index().found_away(version, index),
+            _ => tier == Tier::Origin,
+        };
         let arrival = match &found {
-            Ok((block, Tier::Origin, _)) => {
+            Ok((block, tier, _)) if is_new(*tier) => {
                 Some(cache.osc.receive(version, index, block.clone()).await)
             }
             _ => None,
@@ -103,6 +107,13 @@ impl Load {
 
     async fn find(&self) -> Result<Found, Miss> {
         let (osc, mut failed_pack) = (&self.object.cache.osc, None);
+        // A block that is on its way from the origin has been paid for.
+        let is_coming = || self.runs(true).any(|run| run.next_block() == Some(self.blocks.start));
+        if let Some(redis) = self.object.cache.redis().filter(|_| !is_coming())
+            && let Some(block) = redis.get(&self.version, self.blocks.start).await
+        {
+            return Ok((block.into(), Tier::Dram, None));
+        }
         // A second look, since garbage collection may have moved it.
         for _ in 0..2 {
             let location = osc.index().locate(&self.version, self.blocks.clone());

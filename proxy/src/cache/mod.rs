@@ -11,6 +11,7 @@ mod run;
 mod write;
 
 use std::collections::HashMap;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Weak};
 
 pub use cursor::Cursor;
@@ -21,10 +22,12 @@ use parking_lot::Mutex;
 pub use run::{Miss, Run};
 pub use write::{Outcome, Write};
 
+use crate::access_log::AccessLog;
 use crate::budget::Budget;
 use crate::index::{Name, Version};
 use crate::metrics::Metrics;
 use crate::osc::Osc;
+use crate::redis_dram::RedisDram;
 use crate::remote::Endpoint;
 
 /// Locks are taken in this order: an object's, then the heads' or the index's.
@@ -34,6 +37,10 @@ pub struct Cache {
     pub block_bytes: u64,
     pub budget: Arc<Budget>,
     pub metrics: Arc<Metrics>,
+    pub access_log: Option<Arc<AccessLog>>,
+    /// Whether the advice is to have no cache, so that reads are forwarded as they are.
+    pub is_off: AtomicBool,
+    redis: Option<Arc<RedisDram>>,
     heads: Mutex<Heads>,
     in_use: Mutex<HashMap<Arc<Name>, Weak<Object>>>,
 }
@@ -45,6 +52,8 @@ impl Cache {
         block_bytes: u64,
         budget: Arc<Budget>,
         metrics: Arc<Metrics>,
+        access_log: Option<Arc<AccessLog>>,
+        redis: Option<Arc<RedisDram>>,
     ) -> Arc<Self> {
         let heads = Heads::new(budget.heads_bytes).into();
         Arc::new(Self {
@@ -53,9 +62,17 @@ impl Cache {
             block_bytes,
             budget,
             metrics,
+            access_log,
+            is_off: false.into(),
+            redis,
             heads,
             in_use: Mutex::default(),
         })
+    }
+
+    /// The DRAM server, unless that is to hold nothing.
+    fn redis(&self) -> Option<&RedisDram> {
+        self.redis.as_deref().filter(|_| self.osc.index().levels().dram_limit_bytes > 0)
     }
 
     /// The one that the cached blocks belong to, if they are of this content.

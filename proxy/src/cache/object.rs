@@ -2,6 +2,7 @@
 //! was learnt.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
@@ -13,6 +14,7 @@ use super::Cache;
 use super::flight::Flight;
 use super::heads::Head;
 use super::run::Run;
+use crate::access_log::{Client, Op};
 use crate::index::{Name, Version};
 use crate::s3::headers;
 
@@ -23,7 +25,7 @@ pub struct Object {
     pub name: Arc<Name>,
     pub cache: Arc<Cache>,
     pub(super) state: Mutex<State>,
-    /// Held by the first reader of an object that is not cached, until its fetch can be joined.
+    /// Held by a lone reader of blocks that are not cached, until its fetch can be joined.
     first_reader: tokio::sync::Mutex<()>,
 }
 
@@ -123,7 +125,13 @@ impl Object {
             return;
         }
         (state.settled, state.current) = (ticket.generation, head.map(|head| head.version.clone()));
-        self.cache.osc.index().keep_only(&self.name, state.current.as_ref());
+        let has_changed = self.cache.osc.index().keep_only(&self.name, state.current.as_ref());
+        if let Some(log) =
+            self.cache.access_log.as_ref().filter(|_| has_changed && state.writers == 0)
+        {
+            let op = if head.is_some() { Op::Copy } else { Op::Delete };
+            log.change(op, self.name.clone(), Client::default(), 0);
+        }
         let mut heads = self.cache.heads.lock();
         match head {
             Some(head) if is_to_be_recalled && state.writers == 0 => heads.remember(head),
@@ -136,12 +144,32 @@ impl Object {
         self.cache.heads.lock().forget(&self.name);
     }
 
-    /// `Some` if nothing of the object is cached and nobody else is using it. The caller then asks
-    /// for its bytes at once, and drops this when others can join that fetch.
-    pub fn go_first(self: &Arc<Self>) -> Option<impl Drop + '_> {
-        let turn = self.first_reader.try_lock().ok()?;
-        let is_alone = Arc::strong_count(self) == 1;
-        (is_alone && self.cache.osc.index().version_of(&self.name).is_none()).then_some(turn)
+    /// `Some` if the start of `bytes`, which are whole blocks, is not cached, and nobody else is using
+    /// the object. The caller then asks for the bytes returned at once, which checks the object too, and
+    /// drops the turn when others can join that fetch. Only a ranged read can ask for less than `bytes`.
+    pub async fn go_first(
+        self: &Arc<Self>,
+        bytes: Range<u64>,
+        is_ranged: bool,
+    ) -> Option<(Range<u64>, impl Drop + '_)> {
+        let turn = self.first_reader.try_lock().ok().filter(|_| Arc::strong_count(self) == 1)?;
+        let (cache, block_bytes) = (&self.cache, self.cache.block_bytes);
+        let blocks = bytes.start / block_bytes..bytes.end.div_ceil(block_bytes);
+        let end = {
+            let index = cache.osc.index();
+            match index.version_of(&self.name) {
+                None => bytes.end,
+                Some(known) if is_ranged && known.block_bytes == block_bytes => index
+                    .first_cached(known, blocks.clone())
+                    .map_or(bytes.end, |at| at * block_bytes),
+                Some(_) => return None,
+            }
+        };
+        let missing = Some(bytes.start..end).filter(|missing| !missing.is_empty())?;
+        match cache.redis() {
+            Some(redis) if redis.may_hold(&self.name, block_bytes, blocks.start).await => None,
+            _ => Some((missing, turn)),
+        }
     }
 
     pub(super) async fn wait_for_first_reader(&self) {

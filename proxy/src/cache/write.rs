@@ -38,7 +38,7 @@ impl Write {
         match outcome {
             Outcome::Replaced => {
                 state.current = None;
-                cache.osc.index().keep_only(name, None);
+                _ = cache.osc.index().keep_only(name, None);
             }
             Outcome::Unknown => cache.heads.lock().doubt(name),
             Outcome::SameBytes => {}

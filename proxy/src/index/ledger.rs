@@ -59,6 +59,7 @@ pub struct Ledger {
     /// The members' bytes, for the packs that are not in the store yet.
     unwritten: BTreeMap<PackId, Vec<(Arc<Block>, Share)>>,
     open: Option<PackId>,
+    opened_ms: u64,
     sealed: VecDeque<PackId>,
     /// Stored packs that are mostly garbage.
     due: BTreeSet<PackId>,
@@ -76,6 +77,7 @@ impl Ledger {
             packs,
             unwritten,
             open: None,
+            opened_ms: now_ms,
             sealed,
             due,
             garbage_bytes: 0,
@@ -113,8 +115,14 @@ impl Ledger {
         self.due.iter().copied().collect()
     }
 
-    pub fn open(&self) -> Option<PackId> {
-        self.open
+    /// When the open pack was begun, if there is one.
+    pub fn opened_ms(&self) -> Option<u64> {
+        self.open.map(|_| self.opened_ms)
+    }
+
+    /// The latest pack that is full, or sealed, and not in the store yet.
+    pub fn last_sealed(&self) -> Option<PackId> {
+        self.unwritten().rfind(|&id| Some(id) != self.open)
     }
 
     pub fn in_memory(&self, id: PackId, item: u32) -> Option<&Arc<Block>> {
@@ -126,7 +134,7 @@ impl Ledger {
         self.seal_unless_it_takes(block.len);
         let id = *self.open.get_or_insert_with(|| {
             let id = self.next_id.0 + (now_ms.saturating_sub(self.next_id.time_ms()) << TAG_BITS);
-            self.next_id = PackId(id + (1 << TAG_BITS));
+            (self.next_id, self.opened_ms) = (PackId(id + (1 << TAG_BITS)), now_ms);
             PackId(id)
         });
         self.packs.entry(id).or_default().members.push(member);

@@ -2,7 +2,10 @@
 //!
 //! What goes next is decided by the model's [`Residents`], as in a backtest.
 
+mod dram;
+mod ghosts;
 mod ledger;
+mod limits;
 mod names;
 mod packing;
 #[cfg(test)]
@@ -11,12 +14,15 @@ mod tests;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
 
-use cachefit_model::osc::{Control, Gone, Residents};
-use cachefit_model::slice::class_of;
+use cachefit_model::osc::Residents;
+use cachefit_model::slice::{MAX_READS, class_of};
+use dram::InDram;
+pub use dram::{Errand, Outbox};
+use ghosts::Ghosts;
 use ledger::Ledger;
 pub use ledger::{Member, PackId};
+pub use limits::{Ceiling, Orders};
 pub use names::{Name, Version};
 pub use packing::{Packed, Use};
 use slab::Slab;
@@ -24,10 +30,6 @@ use slab::Slab;
 use crate::block::Block;
 use crate::budget::Share;
 use crate::metrics::{Levels, Tier};
-
-/// What a block in DRAM takes beside its bytes.
-const DRAM_OVERHEAD_BYTES: u64 = 128;
-const MAX_READS: u8 = 15;
 
 struct Object {
     version: Arc<Version>,
@@ -41,7 +43,7 @@ struct Item {
     index: u64,
     reads: u8,
     pack: Option<PackId>,
-    dram: Option<Arc<Block>>,
+    dram: Option<InDram>,
 }
 
 /// Adjacent blocks of one pack.
@@ -75,19 +77,17 @@ pub struct Index {
     dram: Residents,
     osc: Residents,
     pub ledger: Ledger,
+    ghosts: Ghosts,
+    ceiling: Ceiling,
+    orders: Option<Orders>,
     dram_bytes: u64,
-    osc_bytes: u64,
-    ttl: Control,
+    /// With one, DRAM is on a server.
+    outbox: Option<Outbox>,
     now_ms: u64,
 }
 
 impl Index {
-    pub fn new(
-        dram_bytes: u64,
-        osc_bytes: Option<u64>,
-        ttl: Option<Duration>,
-        now_ms: u64,
-    ) -> Self {
+    pub fn new(ceiling: Ceiling, ghosts_bytes: u64, outbox: Option<Outbox>, now_ms: u64) -> Self {
         Self {
             objects: HashMap::new(),
             items: Slab::new(),
@@ -95,9 +95,11 @@ impl Index {
             dram: Residents::default(),
             osc: Residents::default(),
             ledger: Ledger::new(now_ms),
-            dram_bytes,
-            osc_bytes: osc_bytes.unwrap_or(u64::MAX),
-            ttl: ttl.map_or(Control::KeepAll, |ttl| Control::ttl(ttl.as_secs())),
+            ghosts: Ghosts::new(ghosts_bytes),
+            ceiling,
+            orders: None,
+            dram_bytes: ceiling.dram_bytes,
+            outbox,
             now_ms,
         }
     }
@@ -109,6 +111,8 @@ impl Index {
     pub fn levels(&self) -> Levels {
         Levels {
             dram_bytes: self.dram.bytes(),
+            dram_limit_bytes: self.dram_bytes,
+            osc_limit_bytes: self.osc_bytes_under(self.control()),
             live_bytes: self.osc.bytes(),
             garbage_bytes: self.ledger.garbage_bytes,
             blocks: self.items.len() as u64,
@@ -145,7 +149,7 @@ impl Index {
 
     fn in_memory(&self, id: u32) -> Option<(Arc<Block>, Tier)> {
         match &self.items[id as usize] {
-            Item { dram: Some(block), .. } => Some((block.clone(), Tier::Dram)),
+            Item { dram: Some(InDram::Here(block)), .. } => Some((block.clone(), Tier::Dram)),
             Item { pack, .. } => Some((self.ledger.in_memory((*pack)?, id)?.clone(), Tier::Osc)),
         }
     }
@@ -163,7 +167,9 @@ impl Index {
             let is_next = |(member, index): &(&Member, u64)| {
                 let item = member.item.map(|id| &self.items[id as usize]);
                 item.is_some_and(|it| {
-                    it.version == *version && it.index == *index && it.dram.is_none()
+                    it.version == *version
+                        && it.index == *index
+                        && !matches!(it.dram, Some(InDram::Here(_)))
                 })
             };
             let members = pack.members[slot..].iter().zip(blocks).take_while(is_next);
@@ -187,18 +193,6 @@ impl Index {
         self.blocks_of(version)?.range(blocks).next().map(|(&index, _)| index)
     }
 
-    /// For a block that has been read from its pack.
-    pub fn promote(&mut self, version: &Arc<Version>, index: u64, block: &Arc<Block>) {
-        if let Some(id) = self.id_of(version, index) {
-            self.put_in_dram(id, block);
-        }
-    }
-
-    /// Whether a block of `len` can be in the OSC at all.
-    pub fn fits_in_osc(&self, len: u64) -> bool {
-        len <= self.osc_bytes
-    }
-
     /// Replaces any other version of the object, and any earlier copy of the block.
     pub fn admit(
         &mut self,
@@ -206,34 +200,25 @@ impl Index {
         Arrival { index, block, reads, for_osc }: Arrival,
     ) {
         self.keep_only(&version.name, Some(version));
-        let id = self.id_of(version, index).unwrap_or_else(|| self.insert(version, index, reads));
+        let id = self.id_of(version, index).unwrap_or_else(|| {
+            // A write starts the count again.
+            let earlier = self.ghosts.take(version, index);
+            self.insert(version, index, if reads > 0 { reads.saturating_add(earlier) } else { 0 })
+        });
         if let Some((checksum, room)) = for_osc {
             self.pack(id, checksum, block.clone(), room);
             self.touch_in_osc(id, self.now_ms);
         }
-        self.put_in_dram(id, &block);
+        self.send_again(id, &block);
         self.remove_if_nowhere(id);
     }
 
-    /// Drops the object's blocks, unless they are of `version`.
-    pub fn keep_only(&mut self, name: &Name, version: Option<&Arc<Version>>) {
+    /// Drops the object's blocks, unless they are of `version`. Returns whether it had any others.
+    pub fn keep_only(&mut self, name: &Name, version: Option<&Arc<Version>>) -> bool {
         let other = self.objects.get(name).filter(|object| Some(&object.version) != version);
         let ids: Vec<_> = other.iter().flat_map(|object| object.blocks.values().copied()).collect();
-        ids.into_iter().for_each(|id| self.remove(id));
-    }
-
-    /// Takes out of both tiers what is idle or does not fit in the OSC.
-    pub fn evict(&mut self) {
-        let mut ids = Vec::new();
-        self.osc.expire(&self.ttl, self.now_ms, |Gone { id, .. }| ids.push(id));
-        self.osc.evict_to(self.osc_bytes, |Gone { id, .. }| ids.push(id));
-        ids.into_iter().for_each(|id| self.remove(id));
-    }
-
-    /// Whether the OSC is so far over its size that it cannot wait for the window's end.
-    pub fn is_overfull(&self) -> bool {
-        let (most, live) = (self.osc_bytes.saturating_add(self.osc_bytes / 10), self.osc.bytes());
-        live > most || (live + self.ledger.garbage_bytes) / 2 > most
+        ids.iter().for_each(|&id| self.remove(id));
+        !ids.is_empty()
     }
 
     /// The caller puts it in a tier.
@@ -266,21 +251,6 @@ impl Index {
         self.osc.touch(id, version.length_of(*index), class_of(*reads).into(), time_ms);
     }
 
-    fn put_in_dram(&mut self, id: u32, block: &Arc<Block>) {
-        let bytes = block.len + DRAM_OVERHEAD_BYTES;
-        if bytes > self.dram_bytes {
-            return;
-        }
-        self.items[id as usize].dram.get_or_insert_with(|| block.clone());
-        self.dram.touch(id, bytes, 0, self.now_ms);
-        let mut evicted = Vec::new();
-        self.dram.evict_to(self.dram_bytes, |Gone { id, .. }| evicted.push(id));
-        for id in evicted {
-            self.items[id as usize].dram = None;
-            self.remove_if_nowhere(id);
-        }
-    }
-
     /// It stays if it is in DRAM.
     fn unpack(&mut self, id: u32) {
         if let Some(pack) = self.items[id as usize].pack.take() {
@@ -291,13 +261,12 @@ impl Index {
     }
 
     fn remove(&mut self, id: u32) {
-        self.dram.remove(id);
-        self.items[id as usize].dram = None;
+        self.take_from_dram(id);
         self.unpack(id);
     }
 
     fn remove_if_nowhere(&mut self, id: u32) {
-        let Item { pack: None, dram: None, .. } = self.items[id as usize] else { return };
+        let Some(Item { pack: None, dram: None, .. }) = self.items.get(id as usize) else { return };
         let Item { version, index, .. } = self.items.remove(id as usize);
         if let Some(object) = self.objects.get_mut(&version.name) {
             object.blocks.remove(&index);

@@ -1,4 +1,6 @@
-use cachefit_model::osc::Osc;
+use std::time::Duration;
+
+use cachefit_model::osc::{Control, Osc};
 use cachefit_model::slice::{Access, Kind};
 use cachefit_model::units::MIB;
 
@@ -9,6 +11,12 @@ use crate::budget::Budget;
 fn version(key: &str, etag: &str, blocks: u64) -> Arc<Version> {
     let name = Name::new("lake", key, None).into();
     Version { name, etag: etag.into(), size: blocks * 1000, block_bytes: 1000 }.into()
+}
+
+fn index_of(dram_bytes: u64, osc_bytes: Option<u64>, ttl: Option<Duration>, now_ms: u64) -> Index {
+    let ttl = ttl.map_or(Control::KeepAll, |ttl| Control::ttl(ttl.as_secs()));
+    let ceiling = Ceiling { dram_bytes, osc_bytes: osc_bytes.unwrap_or(u64::MAX), ttl };
+    Index::new(ceiling, MIB, None, now_ms)
 }
 
 fn room() -> Share {
@@ -36,20 +44,26 @@ fn cached(index: &Index, version: &Arc<Version>) -> Vec<u64> {
 
 #[test]
 fn a_pack_takes_forty_blocks_and_leaves_out_what_died_before_it_was_written() {
-    let mut index = Index::new(0, None, None, 0);
+    let mut index = index_of(0, None, None, 0);
     admit(&mut index, &version("a", "1", 50), 0..5);
     admit(&mut index, &version("a", "2", 50), 0..50);
     let sizes: Vec<_> = write_all(&mut index).iter().map(|(_, table)| table.len()).collect();
     assert_eq!(sizes, [35, 15]);
     assert_eq!(
         index.levels(),
-        Levels { live_bytes: 50_000, blocks: 50, packs: 2, ..Levels::default() }
+        Levels {
+            osc_limit_bytes: u64::MAX,
+            live_bytes: 50_000,
+            blocks: 50,
+            packs: 2,
+            ..Levels::default()
+        }
     );
 }
 
 #[test]
 fn an_extent_ends_where_the_pack_goes_on_with_another_block() {
-    let (mut index, a) = (Index::new(0, None, None, 0), version("a", "1", 9));
+    let (mut index, a) = (index_of(0, None, None, 0), version("a", "1", 9));
     admit(&mut index, &a, [0, 1, 2, 4]);
     assert!(matches!(index.locate(&a, 1..9), Location::Memory(_, Tier::Osc)));
     write_all(&mut index);
@@ -61,7 +75,7 @@ fn an_extent_ends_where_the_pack_goes_on_with_another_block() {
 
 #[test]
 fn a_pack_is_due_once_more_than_half_of_it_has_gone() {
-    let (mut index, a) = (Index::new(0, Some(2000), None, 0), version("a", "1", 4));
+    let (mut index, a) = (index_of(0, Some(2000), None, 0), version("a", "1", 4));
     admit(&mut index, &a, 0..4);
     let first = write_all(&mut index)[0].0;
     index.read(&a, 0);
@@ -78,19 +92,19 @@ fn a_pack_is_due_once_more_than_half_of_it_has_gone() {
 
 #[test]
 fn a_lost_pack_leaves_what_is_in_dram() {
-    let (mut index, a) = (Index::new(2500, None, None, 0), version("a", "1", 4));
+    let (mut index, a) = (index_of(2500, None, None, 0), version("a", "1", 4));
     admit(&mut index, &a, 0..4);
     let pack = write_all(&mut index)[0].0;
     index.lose_pack(pack);
     assert_eq!(cached(&index, &a), [2, 3]);
-    assert_eq!(index.levels(), Levels { dram_bytes: 2256, blocks: 2, ..Levels::default() });
+    let Levels { dram_bytes, live_bytes, blocks, packs, .. } = index.levels();
+    assert_eq!([dram_bytes, live_bytes, blocks, packs], [2256, 0, 2, 0]);
 }
 
 #[test]
 fn a_restart_keeps_the_order_of_use_and_what_was_dropped_stays_so() {
     let ttl = Some(Duration::from_secs(10));
-    let (mut index, a, b) =
-        (Index::new(0, None, ttl, 0), version("a", "1", 3), version("b", "1", 1));
+    let (mut index, a, b) = (index_of(0, None, ttl, 0), version("a", "1", 3), version("b", "1", 1));
     admit(&mut index, &a, 0..3);
     admit(&mut index, &b, [0]);
     let (pack, table) = write_all(&mut index).remove(0);
@@ -99,7 +113,7 @@ fn a_restart_keeps_the_order_of_use_and_what_was_dropped_stays_so() {
     index.keep_only(&b.name, None);
     let uses = index.uses(PackId(0), 9).remove(0).1;
 
-    let mut again = Index::new(0, None, ttl, 12_000);
+    let mut again = index_of(0, None, ttl, 12_000);
     let last_uses = again.adopt(pack, 100, table, Some(&uses));
     again.backdate(last_uses);
     assert_eq!(again.levels(), index.levels());
@@ -114,7 +128,7 @@ fn it_keeps_what_the_simulated_cache_keeps() {
         let (size, ttl) = if seed % 2 == 0 { (Some(60_000), None) } else { (None, Some(2)) };
         let control = size.map(Control::SizeBytes).or(ttl.map(Control::ttl)).unwrap();
         let (mut index, a) =
-            (Index::new(0, size, ttl.map(Duration::from_secs), 0), version("a", "1", 200));
+            (index_of(0, size, ttl.map(Duration::from_secs), 0), version("a", "1", 200));
         let mut simulated = Osc::new(1, true);
         simulated.grow(200);
         for window in 0..30 {

@@ -4,7 +4,7 @@ use std::io;
 
 use futures_util::{StreamExt, stream};
 
-use super::{Osc, format, is_lasting, read_checked};
+use super::{Osc, format, is_lasting};
 use crate::index::PackId;
 
 /// The store holds the live blocks of this many packs twice.
@@ -20,7 +20,12 @@ impl Osc {
             due.into_iter().filter(|&pack| self.is_empty(pack) == Some(false)).collect();
         for batch in rest.chunks(BATCH) {
             stream::iter(batch).for_each_concurrent(AT_ONCE, |&pack| self.vacate(pack)).await;
-            self.flush().await;
+            // Under a ration, the last of them share the open pack's risk.
+            if self.flush_ration.is_unlimited() {
+                self.flush().await
+            } else {
+                self.settle().await
+            }
             self.delete_empty(batch).await;
         }
     }
@@ -55,31 +60,11 @@ impl Osc {
         }
     }
 
-    /// With one request, from the first live block to the last.
     async fn move_blocks(&self, pack: PackId) -> io::Result<()> {
-        let live: Vec<_> = {
-            let index = self.index();
-            let Some(listed) = index.ledger.get(pack) else { return Ok(()) };
-            let placed = |slot| {
-                Some((
-                    slot,
-                    listed.offset_of(slot)..listed.offset_of(slot + 1),
-                    index.packed_at(pack, slot)?,
-                ))
-            };
-            (0..listed.members.len()).filter_map(placed).collect()
-        };
-        let Some(((_, first, _), (_, last, _))) = live.first().zip(live.last()) else {
-            return Ok(());
-        };
-        self.metrics.osc_gets.add(1);
-        let mut stream = self.store.open(&format::key_of(pack), first.start..last.end).await?;
-        let mut position = first.start;
-        for (slot, bytes, packed) in live {
-            stream.skip(bytes.start - std::mem::replace(&mut position, bytes.end)).await?;
-            let Some(room) = self.room(bytes.end - bytes.start).await else { return Ok(()) };
-            let block =
-                read_checked(&mut stream, &packed.version, packed.index, packed.checksum).await?;
+        let Some(mut slots) = self.open_slots(pack, |_| true).await? else { return Ok(()) };
+        while let Some(len) = slots.next_len() {
+            let Some(room) = self.room(len).await else { break };
+            let (slot, _, block) = slots.next().await?;
             self.index().repack(pack, slot, block.into(), room);
             self.has_work.notify_one();
         }

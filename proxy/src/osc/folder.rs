@@ -24,7 +24,9 @@ impl Folder {
         make_folders(root)?;
         let lock = File::options().create(true).append(true).open(root.join("lock"))?;
         match lock.try_lock() {
-            Err(TryLockError::WouldBlock) => bail!("another proxy is using it"),
+            Err(TryLockError::WouldBlock) => {
+                bail!("another proxy is using it; give each its own --share")
+            }
             other => other?,
         }
         for (key, entry) in entries(root)? {

@@ -1,21 +1,29 @@
 //! The names of what the OSC stores, and how that maps to the index.
 
-use cachefit_platform::stored::Stored;
+use cachefit_platform::stored::{Body, Stored};
 use serde::{Deserialize, Serialize};
 
 use super::table::Row;
-use crate::index::{Name, PackId, Packed, Use, Version};
+use crate::index::{Name, Orders, PackId, Packed, Use, Version};
 
 pub const PACKS_FOLDER: &str = "packs/";
 pub const USES_KEY: &str = "block-uses";
 
-/// The live blocks of each pack, by its id. A pack that is not listed is all live.
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Uses(pub Vec<(u64, Vec<Use>)>);
+pub struct Uses {
+    /// The live blocks of each pack, by its id. A pack that is not listed is all live.
+    pub packs: Vec<(u64, Vec<Use>)>,
+    /// Version 1 ends before this.
+    pub orders: Option<Orders>,
+}
 
 impl Stored for Uses {
     const KIND: [u8; 4] = *b"uses";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
+
+    fn from_earlier(_: u32, body: Body<'_>) -> Option<Self> {
+        Some(Self { packs: body.decode()?, orders: None })
+    }
 }
 
 pub fn key_of(pack: PackId) -> String {

@@ -1,31 +1,37 @@
 //! The object-storage cache: immutable packs in a folder or a bucket. Any failure of it is a miss.
 
-mod bucket;
 mod collect;
 mod folder;
 mod format;
+mod prime;
+mod ration;
 mod recover;
+mod slots;
 mod store;
+mod sweeper;
 mod table;
-mod upkeep;
+mod tenure;
 mod writer;
 
 use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-pub use bucket::Bucket;
 pub use folder::Folder;
 use parking_lot::{Mutex, MutexGuard};
+use ration::Ration;
 pub use store::Store;
+pub use sweeper::Sweeper;
 pub use table::MAX_BLOCK_BYTES;
+use tenure::Tenure;
 use tokio::sync::{Notify, watch};
-pub use upkeep::Schedule;
 
 use crate::block::{Block, Stream};
 use crate::budget::{Budget, Share};
-use crate::index::{Arrival, Extent, Index, Member, Version};
+use crate::clock::now_ms;
+use crate::index::{Arrival, Extent, Index, Member, Orders, Version};
 use crate::log;
 use crate::metrics::Metrics;
 
@@ -34,8 +40,18 @@ const REST: Duration = Duration::from_secs(10);
 /// A fill waits for memory only while some pack is written this often.
 const PROGRESS: Duration = Duration::from_secs(3);
 
+const FLUSH_AFTER: Duration = Duration::from_secs(2);
+/// A new proxy soon shows that it can write, whatever its traffic.
+const FREE_FLUSHES: u64 = 16;
+const FREE_SAVES: u64 = 4;
+const LAST_FLUSH: Duration = Duration::from_secs(8);
+
 pub struct Osc {
     pub store: Store,
+    tenure: Tenure,
+    flush_after: Duration,
+    flush_ration: Ration,
+    uses_ration: Ration,
     index: Mutex<Index>,
     budget: Arc<Budget>,
     metrics: Arc<Metrics>,
@@ -46,7 +62,7 @@ pub struct Osc {
     reads: Resting,
     writes: Resting,
     /// Since the last failure, or the start, the store may differ from the index.
-    in_doubt_since: Mutex<Instant>,
+    in_doubt_since_ms: AtomicU64,
 }
 
 #[derive(Default)]
@@ -68,20 +84,23 @@ pub struct PackRun {
     members: VecDeque<Member>,
 }
 
-pub fn now_ms() -> u64 {
-    jiff::Timestamp::now().as_millisecond().max(0) as u64
-}
-
 impl Osc {
-    /// With all that the store holds in `index`.
+    /// With all that the store holds in `index`, and the orders that were last in force. Without
+    /// `flush_after`, a bucket's early writes are rationed.
     pub async fn open(
         store: Store,
         index: Index,
+        flush_after: Option<Duration>,
         budget: &Arc<Budget>,
         metrics: &Arc<Metrics>,
-    ) -> anyhow::Result<Arc<Self>> {
-        let osc = Self {
+    ) -> anyhow::Result<(Arc<Self>, Option<Orders>)> {
+        let is_rationed = flush_after.is_none() && matches!(store, Store::Bucket(_));
+        let osc = Arc::new(Self {
+            tenure: Tenure::new(&store)?,
             store,
+            flush_after: flush_after.unwrap_or(FLUSH_AFTER),
+            flush_ration: Ration::new(is_rationed.then_some(FREE_FLUSHES)),
+            uses_ration: Ration::new(is_rationed.then_some(FREE_SAVES)),
             index: Mutex::new(index),
             budget: budget.clone(),
             metrics: metrics.clone(),
@@ -89,10 +108,27 @@ impl Osc {
             progress: watch::Sender::new(()),
             reads: Resting::default(),
             writes: Resting::default(),
-            in_doubt_since: Instant::now().into(),
+            in_doubt_since_ms: now_ms().into(),
+        });
+        let orders = osc.recover().await?;
+        osc.claim().await;
+        tokio::spawn(osc.clone().keep_writing());
+        Ok((osc, orders))
+    }
+
+    /// Writes what is still in memory.
+    pub async fn finish(&self) {
+        let writing = async {
+            self.flush().await;
+            self.save_uses(&mut 0).await;
         };
-        osc.recover().await?;
-        Ok(osc.into())
+        if tokio::time::timeout(LAST_FLUSH, writing).await.is_err() {
+            log::warn("the cache did not take the last blocks in time");
+        }
+    }
+
+    fn in_doubt_since_ms(&self) -> u64 {
+        self.in_doubt_since_ms.load(Relaxed)
     }
 
     pub fn index(&self) -> MutexGuard<'_, Index> {
@@ -105,7 +141,7 @@ impl Osc {
     /// Readies a block for `admit`. It waits while the store is slower than the origin, since a
     /// block that is not kept costs egress again.
     pub async fn receive(&self, version: &Version, index: u64, block: Arc<Block>) -> Arrival {
-        let fits = self.index().fits_in_osc(block.len);
+        let fits = self.index().fits_in_osc(block.len) && !self.tenure.is_lost();
         let room = if fits { self.room(block.len).await } else { None };
         let for_osc = room.map(|room| (version.checksum(index, &block), room));
         Arrival { index, block, reads: 0, for_osc }
@@ -163,7 +199,7 @@ impl Osc {
 
     fn report(&self, doing: &str, error: &io::Error) {
         self.metrics.osc_errors.add(1);
-        *self.in_doubt_since.lock() = Instant::now();
+        self.in_doubt_since_ms.store(now_ms(), Relaxed);
         log::warn(format_args!("the cache cannot {doing}: {error}"));
     }
 }

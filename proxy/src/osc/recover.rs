@@ -10,7 +10,7 @@ use futures_util::{StreamExt, stream};
 use super::format::{self, USES_KEY, Uses};
 use super::table::{self, Unreadable};
 use super::{Osc, is_lasting};
-use crate::index::{PackId, Packed, Use};
+use crate::index::{Orders, PackId, Packed, Use};
 use crate::log;
 
 /// Most packs' tables fit in it.
@@ -30,20 +30,23 @@ struct Adopted {
 }
 
 impl Osc {
-    pub(super) async fn recover(&self) -> anyhow::Result<()> {
+    /// Returns the orders that were last in force.
+    pub(super) async fn recover(&self) -> anyhow::Result<Option<Orders>> {
         let listed = self.store.packs().await?;
         let uses = match self.store.get(USES_KEY).await.map(|bytes| table::decode(&bytes)) {
-            Ok(Ok(Uses(uses))) => uses.into_iter().collect(),
+            Ok(Ok(uses)) => uses,
             Ok(Err(Unreadable::TooNew)) => bail!(TOO_NEW),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => HashMap::new(),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Uses::default(),
             _ => {
                 log::warn(format_args!(
                     "cannot read {USES_KEY}; blocks count as last used when they were written"
                 ));
-                HashMap::new()
+                Uses::default()
             }
         };
-        let Adopted { last_uses, has_later_format } = self.adopt(listed, uses).await;
+        let Uses { packs, orders } = uses;
+        let Adopted { last_uses, has_later_format } =
+            self.adopt(listed, packs.into_iter().collect()).await;
         if has_later_format {
             bail!(TOO_NEW);
         }
@@ -52,7 +55,7 @@ impl Osc {
         let levels = index.levels();
         let (size, blocks) = (bytes(levels.live_bytes as f64), counted(levels.blocks, "block"));
         log::say(format_args!("the cache holds {size} in {blocks}"));
-        Ok(())
+        Ok(orders)
     }
 
     /// Forgets packs that have gone from the store, and takes in those that it did not know.
@@ -147,12 +150,15 @@ impl Osc {
 
     /// Stores which blocks are live and how they were used, unless that has `known_sum` still.
     pub(super) async fn save_uses(&self, known_sum: &mut u64) {
-        let mut uses = Uses::default();
+        if self.tenure.is_lost() {
+            return;
+        }
+        let mut uses = Uses { packs: Vec::new(), orders: self.index().orders() };
         loop {
-            let first = PackId(uses.0.last().map_or(0, |(pack, _)| pack.saturating_add(1)));
+            let first = PackId(uses.packs.last().map_or(0, |(pack, _)| pack.saturating_add(1)));
             let more = self.index().uses(first, PACKS_AT_A_TIME);
             let is_last = more.len() < PACKS_AT_A_TIME;
-            uses.0.extend(more);
+            uses.packs.extend(more);
             if is_last {
                 break;
             }
@@ -162,6 +168,7 @@ impl Osc {
         drop(uses);
         let sum = xxhash_rust::xxh3::xxh3_64(&file);
         if sum != *known_sum {
+            self.uses_ration.spend();
             self.metrics.osc_puts.add(1);
             match self.store.put(USES_KEY, vec![file]).await {
                 Ok(()) => *known_sum = sum,

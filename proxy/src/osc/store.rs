@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::bucket::Bucket;
 use super::folder::Folder;
+use super::format::{PACKS_FOLDER, pack_named};
 use crate::block::Stream;
 use crate::index::PackId;
+use crate::remote::Bucket;
 
 pub enum Store {
     Folder(Folder),
@@ -53,7 +54,7 @@ impl Store {
     pub async fn packs(&self) -> io::Result<Vec<(PackId, u64)>> {
         match self {
             Self::Folder(folder) => folder.packs().await,
-            Self::Bucket(bucket) => bucket.packs().await,
+            Self::Bucket(bucket) => bucket.list(PACKS_FOLDER, pack_named).await,
         }
     }
 }

@@ -5,30 +5,26 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::Semaphore;
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{sleep, timeout};
 
 use super::table::encode_head;
 use super::{Osc, format};
 use crate::block::Block;
-use crate::index::{PackId, Packed};
+use crate::clock::now_ms;
+use crate::index::{Index, PackId, Packed};
 
 const AT_ONCE: usize = 8;
 const RETRY_AFTER: Duration = Duration::from_millis(100);
+/// How often the age of the open pack is looked at.
+const GLANCE: Duration = Duration::from_millis(100);
 
 impl Osc {
-    pub(super) async fn keep_writing(self: Arc<Self>, flush_after: Duration) {
+    pub(super) async fn keep_writing(self: Arc<Self>) {
         let turns = Arc::new(Semaphore::new(AT_ONCE));
-        // The open pack, and when it is due.
-        let mut open: Option<(PackId, Instant)> = None;
         while let Ok(turn) = turns.clone().acquire_owned().await {
             let sealed = {
                 let mut index = self.index();
-                let known = open.filter(|(pack, _)| Some(*pack) == index.ledger.open());
-                open =
-                    known.or(index.ledger.open().map(|pack| (pack, Instant::now() + flush_after)));
-                if open.take_if(|(_, due)| *due <= Instant::now()).is_some() {
-                    index.ledger.seal();
-                }
+                self.seal_if_old(&mut index);
                 let unwritten = index.ledger.unwritten().len();
                 let sealed = index.take_sealed();
                 // A pack that holds only garbage ends without a write.
@@ -42,10 +38,17 @@ impl Osc {
                 tokio::spawn(async move { (osc.write(pack, &table, blocks).await, drop(turn)) });
                 continue;
             }
-            match open {
-                Some((_, due)) => _ = timeout_at(due, self.has_work.notified()).await,
-                None => self.has_work.notified().await,
-            }
+            _ = timeout(GLANCE, self.has_work.notified()).await;
+        }
+    }
+
+    fn seal_if_old(&self, index: &mut Index) {
+        let age = |opened_ms: u64| Duration::from_millis(now_ms().saturating_sub(opened_ms));
+        let is_old =
+            index.ledger.opened_ms().is_some_and(|time_ms| age(time_ms) >= self.flush_after);
+        if is_old && self.flush_ration.has_one(&self.metrics) {
+            self.flush_ration.spend();
+            index.ledger.seal();
         }
     }
 
@@ -83,11 +86,17 @@ impl Osc {
 
     /// Ends once every block that has been admitted so far is in the store, or has failed to be.
     pub(super) async fn flush(&self) {
+        self.index().ledger.seal();
+        self.settle().await;
+    }
+
+    /// The same, but for the open pack, unless that is due.
+    pub async fn settle(&self) {
         let mut progress = self.progress.subscribe();
         let last = {
             let mut index = self.index();
-            index.ledger.seal();
-            index.ledger.unwritten().next_back()
+            self.seal_if_old(&mut index);
+            index.ledger.last_sealed()
         };
         self.has_work.notify_one();
         while self.index().ledger.unwritten().next().is_some_and(|oldest| Some(oldest) <= last) {

@@ -1,4 +1,4 @@
-//! Asks the origin which version is current: by a HEAD, or by the fetch itself if nothing is cached.
+//! Asks the origin which version is current: by a HEAD, or by the fetch itself if the first block is missing.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -39,8 +39,10 @@ pub async fn with_origin(
     request.extend(
         read.wants_checksums.then_some((CHECKSUM_MODE, HeaderValue::from_static("ENABLED"))),
     );
-    let first =
-        read.blocks_wanted(cache.block_bytes).and_then(|bytes| Some((bytes, object.go_first()?)));
+    let first = match read.blocks_wanted(cache.block_bytes) {
+        Some(bytes) => object.go_first(bytes, read.range.is_some()).await,
+        None => None,
+    };
     let method = if first.is_some() { Method::GET } else { Method::HEAD };
     if let Some((bytes, _)) = &first {
         request.extend(read.range.map(|_| (RANGE, headers::value(asking_for(bytes)))));

@@ -5,17 +5,20 @@ mod reply;
 mod request;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use check::{Checked, Known};
 use http::Method;
 use request::Read;
 
-use crate::body::Response;
+use crate::access_log::Client;
+use crate::body::{Body, Response};
 use crate::cache::{Cache, Miss};
 use crate::forward;
 use crate::index::Name;
 use crate::s3::call::Call;
+use crate::s3::range::ContentRange;
 use crate::s3::refusal::Result;
 use crate::s3::target::tidied;
 
@@ -49,10 +52,34 @@ impl Freshness {
     }
 }
 
-pub async fn answer(cache: &Arc<Cache>, freshness: &Freshness, call: &Call) -> Result<Response> {
-    if let Some(read) = Read::of(call) {
+/// `client` is for the access log, which has only the reads that a cache can serve.
+pub async fn answer(
+    cache: &Arc<Cache>,
+    freshness: &Freshness,
+    call: &Call,
+    client: Option<Client>,
+) -> Result<Response> {
+    let read = Read::of(call);
+    let response = serve(cache, freshness, call, read.as_ref()).await?;
+    let record = || {
+        let (log, read) = cache.access_log.as_ref().zip(read.filter(Read::is_get))?;
+        Some(log.read(read.name, client?, ContentRange::of(response.status(), response.headers())?))
+    };
+    Ok(match record() {
+        Some(record) => response.map(|body| Body::Logged(Box::new((body, Some(record))))),
+        None => response,
+    })
+}
+
+async fn serve(
+    cache: &Arc<Cache>,
+    freshness: &Freshness,
+    call: &Call,
+    read: Option<&Read<'_>>,
+) -> Result<Response> {
+    if let Some(read) = read.filter(|_| !cache.is_off.load(Relaxed)) {
         for _ in 0..ATTEMPTS {
-            match attempt(cache, freshness.period_of(&read.name), &read).await {
+            match attempt(cache, freshness.period_of(&read.name), read).await {
                 Ok(response) => return Ok(response),
                 Err(Miss::Changed) => {}
                 Err(Miss::Unusual) => break,

@@ -63,10 +63,11 @@ pub async fn answer(
     }
     let (sender, body) = Body::channel();
     _ = sender.try_send(Some(first));
+    let (metrics, name) = (object.cache.metrics.clone(), object.name.clone());
     tokio::spawn(async move {
         if let Err(miss) = pump(cursor, sender).await {
-            object.cache.metrics.cut_replies.add(1);
-            let (bucket, key) = (&object.name.bucket, &object.name.key);
+            metrics.cut_replies.add(1);
+            let (bucket, key) = (&name.bucket, &name.key);
             log::warn(format_args!("a reply with {key:?} of {bucket} is cut short: {miss}"));
         }
     });
@@ -85,11 +86,15 @@ async fn pump(mut cursor: Cursor, sender: Sender) -> Result<(), Miss> {
                 Err(_) => stalled += GLANCE,
             }
         };
+        let piece = cursor.next().await?;
         if cursor.has_ended() {
-            place.send(None);
+            // The client's next read should find the object unused.
+            drop(cursor);
+            place.send(Some(piece));
+            _ = sender.send(None).await;
             return Ok(());
         }
-        place.send(Some(cursor.next().await?));
+        place.send(Some(piece));
     }
 }
 

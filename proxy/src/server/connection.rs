@@ -16,7 +16,7 @@ use tokio_io_timeout::TimeoutWriter;
 use tokio_rustls::TlsAcceptor;
 
 use crate::budget::Share;
-use crate::proxy::{Proxy, Seat, request_id};
+use crate::proxy::{Peer, Proxy, Seat, request_id};
 use crate::s3::refusal::Code;
 
 /// The request line and the headers together. hyper allows 100 headers.
@@ -36,25 +36,26 @@ pub async fn serve(
     seat: Seat,
     is_stopping: watch::Receiver<bool>,
 ) {
+    let peer = Peer { address: stream.peer_addr().ok().map(|it| it.ip()), seat };
     _ = stream.set_nodelay(true);
     let mut stream = TimeoutWriter::new(stream);
     stream.set_timeout(Some(proxy.idle_timeout));
     let stream = Box::pin(stream);
-    let Some(tls) = tls else { return converse(stream, &proxy, &seat, is_stopping).await };
+    let Some(tls) = tls else { return converse(stream, &proxy, &peer, is_stopping).await };
     if let Ok(Ok(stream)) = timeout(proxy.idle_timeout, tls.accept(stream)).await {
-        converse(stream, &proxy, &seat, is_stopping).await;
+        converse(stream, &proxy, &peer, is_stopping).await;
     }
 }
 
 async fn converse(
     mut stream: impl AsyncRead + AsyncWrite + Unpin,
     proxy: &Proxy,
-    seat: &Seat,
+    peer: &Peer,
     mut is_stopping: watch::Receiver<bool>,
 ) {
     {
         let service =
-            service_fn(|request| async { Ok::<_, Infallible>(proxy.answer(request, seat).await) });
+            service_fn(|request| async { Ok::<_, Infallible>(proxy.answer(request, peer).await) });
         let connection =
             http(proxy.idle_timeout).serve_connection(TokioIo::new(&mut stream), service);
         let mut connection = pin!(connection);

@@ -23,6 +23,19 @@ fn adjacent_missing_blocks_are_one_request() {
 }
 
 #[test]
+fn a_range_that_begins_with_a_missing_block_is_checked_by_its_fetch() {
+    let ((origin, proxy), old, new) = (pair(""), content(1, 9000), content(2, 9000));
+    let read = |range| Ask::new("GET /b/k").range(range).send(&proxy).ok();
+    origin.put("/b/k", old.clone());
+    read("3100-4200");
+    assert_eq!(read("1500-4000"), old[1500..=4000]);
+    assert_eq!(origin.take_requests(), ["GET 3072-5119", "GET 1024-3071"]);
+    origin.put("/b/k", new.clone());
+    assert_eq!(read("0-2000"), new[..=2000]);
+    assert_eq!(origin.take_requests(), ["GET 0-1023", "GET 1024-2047"]);
+}
+
+#[test]
 fn adjacent_blocks_of_a_pack_are_one_request_and_go_on_to_dram() {
     let (origin, bucket, data) = (Store::start(), Store::start(), content(1, 50 << 10));
     origin.put("/b/k", data.clone());

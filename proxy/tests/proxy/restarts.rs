@@ -205,6 +205,16 @@ fn version_1_opens_whole() {
 }
 
 #[test]
+fn version_2_of_the_uses_opens_with_its_advice() {
+    let setup = Setup::new(&sample_origin(), "--advice absent.json");
+    copy_cache(&samples(), &setup.path("cache"));
+    fs::copy(samples().join("../v2/block-uses"), setup.path("cache/block-uses")).unwrap();
+    let proxy = setup.start();
+    let levels = ["osc_live_bytes", "osc_garbage_bytes", "dram_limit_bytes"];
+    assert_eq!(levels.map(|name| proxy.metric(name)), [3200.0, 300.0, 7000.0]);
+}
+
+#[test]
 fn what_a_later_release_wrote_is_refused_and_left_alone() {
     let setup = Setup::new(&Store::start(), "");
     copy_cache(&samples(), &setup.path("cache"));

@@ -32,6 +32,11 @@ fn a_bad_setting_is_named() {
         ("--cache s3:/bucket", "or s3://bucket"),
         ("--cache ~/cache", "without a ~"),
         ("--cache-region eu", "a bucket starts with s3://"),
+        ("--access-log gs://bucket", "--access-log: expected a folder"),
+        ("--advice s3://", "--advice: expected BUCKET"),
+        ("--advice-quorum 0", "--advice-quorum"),
+        ("--share 3/2", "such as 2/3"),
+        ("--dram 127.0.0.1:6379", "such as redis://"),
         ("--keys-file absent", "the keys file \"absent\""),
         ("--tls-cert file --tls-key file", "not a PEM certificate"),
         ("--prices cheap", "cross-cloud"),
@@ -87,4 +92,31 @@ fn named_profiles_overrule_the_environment_and_can_differ() {
             "{signed}"
         );
     }
+}
+
+#[test]
+fn it_starts_with_the_flags_that_the_stack_gives() {
+    let (origin, near) = (Store::start(), Store::start());
+    let output = include_str!("../../../template.yaml").split_once("  ProxyFlags:").unwrap().1;
+    let mut flags =
+        output.split_once(">-").unwrap().1.split_once("  Dashboard:").unwrap().0.to_owned();
+    for (name, value) in [
+        ("https://s3.${AWS::Region}.${AWS::URLSuffix}", &*near.url()),
+        ("${AWS::Region}", "eu-west-1"),
+        ("${WorkBucket}", "work"),
+        ("${LogBucket}", "logs"),
+        ("${LogPrefix}", ""),
+        ("${WindowMinutes}", "15"),
+    ] {
+        flags = flags.replace(name, value);
+    }
+    assert!(!flags.contains(['$']) && !flags.contains("https"), "{flags}");
+    let mut proxy = Setup::new(&origin, &flags).start();
+    proxy.put("/b/k", "text");
+    proxy.stop();
+    let paths: Vec<_> = near.state().seen.iter().map(|seen| seen.path.clone()).collect();
+    assert!(
+        paths[0] == "/work/latest.json" && paths[paths.len() - 1].starts_with("/logs/20"),
+        "{paths:?}"
+    );
 }

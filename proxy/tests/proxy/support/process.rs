@@ -1,6 +1,6 @@
 //! Runs the proxy.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -39,6 +39,10 @@ impl Setup {
 
     pub fn with(&self, flags: &str) -> Self {
         Self { flags: format!("{} {flags}", self.flags), ..self.clone() }
+    }
+
+    pub fn without(&self, flags: &str) -> Self {
+        Self { flags: self.flags.replace(flags, ""), ..self.clone() }
     }
 
     pub fn in_bucket(&self, store: &Store) -> Self {
@@ -80,7 +84,12 @@ impl Setup {
 
     /// The error is what it said before it ended.
     pub fn run(&self, mut command: Command) -> Result<Proxy, String> {
-        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         let (mut lines, mut log) =
             (BufReader::new(child.stderr.take().unwrap()).lines(), String::new());
         while !log.contains("listening on") {
@@ -123,6 +132,13 @@ impl Proxy {
         let value =
             page.lines().find_map(|line| line.strip_prefix(&format!("cachefit_proxy_{name} ")));
         value.unwrap_or_else(|| panic!("{name} is not in {page}")).parse().unwrap()
+    }
+
+    /// For a `--stepped-clock`.
+    pub fn step_to(&mut self, time_ms: u64) {
+        let mut line = format!("{time_ms}\n").into_bytes();
+        self.child.stdin.as_mut().unwrap().write_all(&line).unwrap();
+        self.child.stdout.as_mut().unwrap().read_exact(&mut line).unwrap();
     }
 
     pub fn wait_until_written(&self) {

@@ -9,6 +9,7 @@ mod entry;
 pub(crate) mod gcs;
 mod minio;
 pub(crate) mod operation;
+mod proxy;
 mod range;
 pub(crate) mod s3;
 pub(crate) mod status;
@@ -19,7 +20,8 @@ pub(crate) mod url;
 pub(crate) use entry::{Entry, Vocabulary};
 
 /// In the order in which they are tried. [`table::TABLE`] takes what is left.
-pub(crate) const VENDORS: [&Vocabulary; 8] = [
+pub(crate) const VENDORS: [&Vocabulary; 9] = [
+    &proxy::PROXY,
     &s3::S3,
     &cloudtrail::CLOUDTRAIL,
     &gcs::GCS,

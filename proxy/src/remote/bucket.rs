@@ -1,4 +1,4 @@
-//! An OSC in a bucket.
+//! A prefix of a bucket that holds the proxy's own files.
 
 use std::io::{self, ErrorKind};
 use std::ops::Range;
@@ -6,15 +6,13 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use cachefit_model::units::MIB;
-use http::header::{CONTENT_LENGTH, RANGE};
-use http::{HeaderMap, Method, Response};
+use http::header::{CONTENT_LENGTH, ETAG, IF_NONE_MATCH, RANGE};
+use http::{HeaderMap, Method, Response, StatusCode};
 
-use super::format::{PACKS_FOLDER, pack_named};
+use super::{Download, Endpoint};
 use crate::access::Place;
 use crate::block::Stream;
 use crate::body::Body;
-use crate::index::PackId;
-use crate::remote::{Download, Endpoint};
 use crate::s3::range::{ContentRange, asking_for};
 use crate::s3::signature::UNSIGNED;
 use crate::s3::target::{Query, Target};
@@ -30,11 +28,13 @@ pub struct Bucket {
 }
 
 impl Bucket {
-    pub fn new(endpoint: Endpoint, mut place: Place) -> Self {
-        if !place.prefix.is_empty() && !place.prefix.ends_with('/') {
-            place.prefix.push('/');
-        }
-        Self { endpoint, place }
+    pub fn new(endpoint: Endpoint, place: Place) -> Self {
+        Self { endpoint, place: place.as_folder() }
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn url(&self) -> String {
+        format!("{}{}", self.endpoint.account.url, self.target("").encoded())
     }
 
     fn target(&self, key: &str) -> Target {
@@ -85,13 +85,36 @@ impl Bucket {
         response.into_body().whole(u64::MAX).await
     }
 
+    /// `None` if it still has `etag`, which is kept up to date.
+    pub async fn get_if_changed(
+        &self,
+        key: &str,
+        etag: &mut Option<String>,
+        most_bytes: u64,
+    ) -> io::Result<Option<Vec<u8>>> {
+        let unless = etag.iter().map(|etag| (IF_NONE_MATCH, headers::value(etag))).collect();
+        let response = self.endpoint.ask(&Method::GET, &self.target(key), &unless).await?;
+        if response.status() == StatusCode::NOT_MODIFIED {
+            return Ok(None);
+        }
+        let (reply, mut download) = succeeded(response).await?.into_parts();
+        let bytes = download.whole(most_bytes).await?;
+        *etag = headers::text(&reply.headers, ETAG).map(str::to_owned);
+        Ok(Some(bytes))
+    }
+
     pub async fn delete(&self, key: &str) -> io::Result<()> {
         self.ask(Method::DELETE, &self.target(key), &HeaderMap::new()).await.map(drop)
     }
 
-    pub async fn packs(&self) -> io::Result<Vec<(PackId, u64)>> {
-        let Target { bucket, key: prefix, .. } = self.target(PACKS_FOLDER);
-        let (mut packs, mut token) = (Vec::new(), None);
+    /// What `named` makes of each key in `folder`, with its size.
+    pub async fn list<T>(
+        &self,
+        folder: &str,
+        named: fn(&str) -> Option<T>,
+    ) -> io::Result<Vec<(T, u64)>> {
+        let Target { bucket, key: prefix, .. } = self.target(folder);
+        let (mut files, mut token) = (Vec::new(), None);
         loop {
             let query = [
                 ("list-type", Some("2")),
@@ -102,24 +125,27 @@ impl Bucket {
                 Target { bucket: bucket.clone(), key: String::new(), query: Query::of(&query) };
             let page = self.ask(Method::GET, &target, &HeaderMap::new()).await?;
             let page = page.into_body().whole(MAX_LISTING_BYTES).await?;
-            let next = self.read_listing(&page, &mut packs);
+            let next = self.read_listing(&page, named, &mut files);
             token = next.ok_or_else(|| io::Error::other("the bucket's listing is not S3's XML"))?;
             if token.is_none() {
-                return Ok(packs);
+                return Ok(files);
             }
         }
     }
 
     /// Returns the token of the next page, if there is one.
-    fn read_listing(&self, page: &[u8], packs: &mut Vec<(PackId, u64)>) -> Option<Option<String>> {
-        let (mut pack, mut size, mut token) = (None, None, None);
+    fn read_listing<T>(
+        &self,
+        page: &[u8],
+        named: fn(&str) -> Option<T>,
+        files: &mut Vec<(T, u64)>,
+    ) -> Option<Option<String>> {
+        let (mut file, mut size, mut token) = (None, None, None);
         xml::walk(page, |path, text| {
             match path.strip_prefix("/ListBucketResult")? {
-                "/Contents/Key" => {
-                    pack = text.strip_prefix(&self.place.prefix).and_then(pack_named)
-                }
+                "/Contents/Key" => file = text.strip_prefix(&self.place.prefix).and_then(named),
                 "/Contents/Size" => size = headers::digits(&text),
-                "/Contents" => packs.extend(pack.take().zip(size.take())),
+                "/Contents" => files.extend(file.take().zip(size.take())),
                 "/NextContinuationToken" => token = Some(text).filter(|it| !it.is_empty()),
                 _ => {}
             }

@@ -1,0 +1,34 @@
+//! Limits the writes that only guard against a crash: part-full packs, and the order of use.
+//!
+//! In a bucket each costs as much as twelve reads, and what it guards is worth a fraction of a cent.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::metrics::Metrics;
+
+const REQUESTS_PER_WRITE: u64 = 1000;
+
+pub(super) struct Ration {
+    /// So many need no requests. `None` is no limit.
+    free: Option<u64>,
+    spent: AtomicU64,
+}
+
+impl Ration {
+    pub fn new(free: Option<u64>) -> Self {
+        Self { free, spent: 0.into() }
+    }
+
+    pub fn has_one(&self, metrics: &Metrics) -> bool {
+        let earned = metrics.successes() / REQUESTS_PER_WRITE;
+        self.free.is_none_or(|free| self.spent.load(Relaxed) < free + earned)
+    }
+
+    pub fn spend(&self) {
+        self.spent.fetch_add(1, Relaxed);
+    }
+
+    pub fn is_unlimited(&self) -> bool {
+        self.free.is_none()
+    }
+}
