@@ -1,5 +1,5 @@
 # Every target installs what it needs: crates by Cargo.lock, Python tools into .venv by
-# requirements.txt, and Chromium, nginx and wrk from the system's packages. You bring Rust,
+# requirements.txt, and Chromium, HAProxy, nginx and wrk from the system's packages. You bring Rust,
 # a C compiler and Python 3.11 or later.
 
 TOOLS := .venv/bin
@@ -19,13 +19,18 @@ OFFLINE := AWS_EC2_METADATA_DISABLED=true AWS_ACCESS_KEY_ID=local AWS_SECRET_ACC
 	SAM_CLI_TELEMETRY=0
 TEST := $(OFFLINE) CACHEFIT_TEST_TOOLS=$(abspath $(TOOLS)) cargo test --locked --workspace
 
-.PHONY: demo test test-faults lint bench invoke sam-build fuzz dist tools browser \
+.PHONY: demo demo-proxy test test-faults lint bench invoke sam-build fuzz dist tools browser \
 	compat demo-binary debug-binaries release-binaries
 
 demo: demo-binary
 	@$(TARGET)/demo/cachefit demo --report $(TARGET)/cachefit-demo.html
 
+demo-proxy: tools demo-binary
+	cargo build --locked --package cachefit-proxy
+	@$(OFFLINE) $(TOOLS)/python bench/demo_proxy.py
+
 test: tools browser demo-binary
+	@scripts/install-packages.sh haproxy:haproxy nginx:nginx-light
 	$(TEST) --no-fail-fast
 	$(OFFLINE) $(TOOLS)/pytest --quiet proxy/tests/clients
 
@@ -74,7 +79,7 @@ fuzz: target/tools/bin/cargo-fuzz
 dist: release-binaries
 	mkdir -p dist/$(DIST)
 	cp -R target/release/cachefit target/release/cachefit-proxy README.md LICENSE-APACHE LICENSE-MIT \
-		docs dist/$(DIST)
+		docs proxy/deploy dist/$(DIST)
 	tar -C dist -czf dist/$(DIST).tar.gz $(DIST)
 	rm -r dist/$(DIST)
 	@echo dist/$(DIST).tar.gz

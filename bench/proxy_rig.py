@@ -7,6 +7,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.request
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from botocore.credentials import Credentials
 from common import RELEASE, Argument
 
 KEY, SECRET = "bench", "the-benchmarks-secret"
+READY = r"metrics on (\S+).*listening on http://(\S+)\n"
 # Tuned for speed: no log, sendfile, and files kept open.
 NGINX = """
 {user}
@@ -95,7 +97,11 @@ class Proxy:
 
     address: str
     metrics_url: str
-    pid: int
+    process: "subprocess.Popen[str]"
+
+    def step_to(self, time_ms: int) -> None:
+        """Moves a `--stepped-clock` on, and waits for all that is due by then."""
+        echo(self.process, str(time_ms))
 
     def metric(self, name: str) -> float:
         """One of its own."""
@@ -104,39 +110,43 @@ class Proxy:
 
     def memory_bytes(self, field: str = "VmHWM") -> int:
         """Resident: at its peak, or now with `VmRSS`."""
-        status = Path(f"/proc/{self.pid}/status").read_text()
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.split(f"{field}:")[1].split()[0]) << 10
 
 
+def echo(process: "subprocess.Popen[str]", line: str) -> None:
+    """Gives `process` a line, and waits for it to come back."""
+    assert process.stdin is not None and process.stdout is not None
+    print(line, file=process.stdin, flush=True)
+    if process.stdout.readline().strip() != line:
+        raise RuntimeError(f"{process.args!r} has ended")
+
+
 @contextlib.contextmanager
-def proxy(cache: Path, address: str, *flags: Argument) -> Iterator[Proxy]:
+def proxy(
+    cache: Argument, address: str, *flags: Argument, binaries: Path = RELEASE
+) -> Iterator[Proxy]:
     """In front of the origin at `address`."""
-    command = [
-        RELEASE / "cachefit-proxy",
-        "--origin-endpoint",
-        f"http://{address}",
-        "--cache",
-        cache,
-    ]
+    places = ["--origin-endpoint", f"http://{address}", "--cache", cache]
     ports = ["--listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0"]
-    words = [str(word) for word in (*command, *ports, *flags)]
-    keys = os.environ | {"CACHEFIT_PROXY_KEYS": f"{KEY}:{SECRET}"}
-    with subprocess.Popen(words, env=keys, stderr=subprocess.PIPE, text=True) as server:
-        assert server.stderr is not None
+    words = [str(word) for word in (binaries / "cachefit-proxy", *places, *ports, *flags)]
+    keys, pipe = os.environ | {"CACHEFIT_PROXY_KEYS": f"{KEY}:{SECRET}"}, subprocess.PIPE
+    with (
+        tempfile.NamedTemporaryFile() as log,
+        subprocess.Popen(words, env=keys, stdin=pipe, stdout=pipe, stderr=log, text=True) as server,
+    ):
         try:
-            said = ""
-            while not (
-                found := re.search(r"metrics on (\S+).*listening on http://(\S+)", said, re.S)
-            ):
-                said += server.stderr.readline() or sys.exit(said)
-            yield Proxy(found[2], found[1], server.pid)
+            while not (found := re.search(READY, said := Path(log.name).read_text(), re.S)):
+                if server.poll() is not None:
+                    sys.exit(said)
+                time.sleep(0.02)
+            yield Proxy(found[2], found[1], server)
         finally:
             server.terminate()
-            server.communicate()
 
 
-def signed(address: str, key: str) -> dict[str, str]:
-    """The headers of a GET of `key`."""
-    request = AWSRequest("GET", f"http://{address}/bucket/{key}")
+def signed(address: str, key: str, method: str = "GET", body: bytes = b"") -> dict[str, str]:
+    """The headers of a request for `key`."""
+    request = AWSRequest(method, f"http://{address}/bucket/{key}", data=body)
     S3SigV4Auth(Credentials(KEY, SECRET), "s3", "us-east-1").add_auth(request)
     return dict(request.headers.items())

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import frontier
+import loop
 import ranged
 import released
 import rules
@@ -34,6 +35,7 @@ BENCHMARKS = {
     "search": frontier.search,
     "proxy": serving.hits,
     "proxy-memory": serving.memory,
+    "loop": loop.bills,
 }
 
 

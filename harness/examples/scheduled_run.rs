@@ -1,7 +1,8 @@
 //! One scheduled run on the emulator, with folders for S3 and EFS. Prints what it used.
 //!
 //! `scheduled_run LOGS WORK TIME SETTINGS STORE`, beside built function binaries. The state is
-//! priced as if on EFS if `STORE` is `efs`.
+//! priced as if on EFS if `STORE` is `efs`. With `-` for `TIME`, each line of standard input is the time of
+//! a run, and is echoed when that has ended.
 
 use anyhow::{Context, Result};
 use cachefit::emulator::{Emulator, FunctionSpec};
@@ -32,10 +33,19 @@ fn main() -> Result<()> {
     };
     let emulator =
         Emulator::start(["coordinator", "minicache", "optimizer"].map(spec).to_vec(), 10)?;
-    emulator.invoke(
-        FunctionName::Coordinator,
-        serde_json::json!({ "time": time }).to_string().as_bytes(),
-    )?;
+    let run = |time: &str| {
+        let event = serde_json::json!({ "time": time }).to_string();
+        emulator.invoke(FunctionName::Coordinator, event.as_bytes())
+    };
+    if time == "-" {
+        for time in std::io::stdin().lines() {
+            let time = time?;
+            run(&time)?;
+            println!("{time}");
+        }
+        return Ok(());
+    }
+    run(&time)?;
     println!("{}", emulator.await_log_line("\"usage\"").context("the run logged no usage")?);
     Ok(())
 }

@@ -7,7 +7,6 @@ import itertools
 import json
 import os
 import re
-import socket
 import subprocess
 import sys
 import time
@@ -20,6 +19,7 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+from servers import free_ports
 
 TOOLS = Path(sys.executable).parent
 ROOT = Path(__file__).resolve().parents[3]
@@ -73,7 +73,8 @@ class Endpoint:
 
 
 class Proxy(Endpoint):
-    def __init__(self, flags, certificate):
+    def __init__(self, flags, certificate, is_quiet):
+        self.is_quiet = is_quiet
         self.process = subprocess.Popen(
             [BINARY, "--listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0", *flags],
             env=os.environ | {"CACHEFIT_PROXY_KEYS": "client:the-clients-secret"},
@@ -85,6 +86,7 @@ class Proxy(Endpoint):
             line = self.process.stderr.readline()
             assert line, said
             said += line
+        self.said = said
         self.metrics_url = re.search(r"metrics on (\S+)", said)[1]
         url = re.search(r"listening on (\S+)", said)[1]
         super().__init__(url, "client", "the-clients-secret", certificate)
@@ -97,15 +99,14 @@ class Proxy(Endpoint):
         if self.process.returncode is None:
             self.process.terminate()
             said = self.process.communicate()[1]
-            assert self.process.returncode == 0 and said == "stopped\n", said
+            assert self.process.returncode == 0 and "panicked" not in said, said
+            assert said == "stopped\n" or not self.is_quiet, said
+            self.said += said
+        return self.said
 
-
-def free_ports(count):
-    with contextlib.ExitStack() as stack:
-        servers = [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
-        ]
-        return [server.getsockname()[1] for server in servers]
+    def kill(self):
+        self.process.kill()
+        self.process.communicate()
 
 
 @pytest.fixture(scope="session")
@@ -166,10 +167,10 @@ def start_proxy(origin, tls_files):
     cache = f"s3://{origin.new_bucket()}/osc"
     with contextlib.ExitStack() as stack:
 
-        def start(*flags, tls=False):
+        def start(*flags, tls=False, is_quiet=True):
             flags = ["--origin-endpoint", origin.url, "--cache", cache, *flags]
             flags += ["--tls-cert", tls_files[0], "--tls-key", tls_files[1]] if tls else []
-            proxy = Proxy(flags, tls_files[0] if tls else None)
+            proxy = Proxy(flags, tls_files[0] if tls else None, is_quiet)
             stack.callback(proxy.stop)
             return proxy
 
