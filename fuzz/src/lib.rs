@@ -1,6 +1,9 @@
 //! What the fuzz targets of logs check: a reader never panics, and accounts for every line.
 
 #[allow(dead_code)]
+#[path = "../../proxy/src/advice/document.rs"]
+mod advice;
+#[allow(dead_code)]
 #[path = "../../proxy/src/access/grant.rs"]
 mod grant;
 #[allow(dead_code)]

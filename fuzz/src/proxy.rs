@@ -9,7 +9,7 @@ use crate::s3::range::{ByteRange, ContentRange};
 use crate::s3::signature::{Chain, Claim, SigningKey};
 use crate::s3::target::{Query, Target};
 use crate::s3::{conditions, delete_list, headers};
-use crate::{keys_file, table};
+use crate::{advice, keys_file, table};
 
 /// `METHOD URI`, and then a header on each line.
 fn request_of(bytes: &[u8]) -> Option<http::request::Parts> {
@@ -130,6 +130,7 @@ pub fn files(bytes: &[u8]) {
     {
         assert!(!format!("{error:#}").contains("hunter"));
     }
+    _ = advice::Advice::parse(bytes);
     _ = table::decode_head(bytes);
     // No mutation passes the checksum, so rows are made of the bytes as well.
     let [size, block_bytes, index, ..] = bytes.as_chunks().0 else { return };

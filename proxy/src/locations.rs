@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::access::Place;
+use crate::log;
 use crate::options::Options;
 use crate::osc::{Folder, Store};
 use crate::remote::{Account, Bucket, Choice, Endpoint, Shelf};
@@ -73,7 +74,15 @@ impl<'a> Locations<'a> {
 
     pub fn access_log(&mut self, text: &str) -> Result<Shelf> {
         Ok(match Location::parse(text).context("--access-log")? {
-            Location::Path(folder) => Shelf::Folder(folder),
+            Location::Path(folder) => {
+                // It may come right later, and no read depends on it.
+                if let Err(error) = std::fs::create_dir_all(&folder) {
+                    log::warn(format_args!(
+                        "cannot make the access log's folder {text:?}: {error}"
+                    ));
+                }
+                Shelf::Folder(folder)
+            }
             Location::Bucket(place) => {
                 self.places.push(place.clone());
                 Shelf::Bucket(self.bucket(place)?)

@@ -165,7 +165,7 @@ impl Metrics {
                 "Since the start, without the server's cost.",
                 self.saved_usd(prices),
             ),
-            ("dram_bytes", "Bytes in DRAM.", levels.dram_bytes as f64),
+            ("dram_bytes", "Bytes in DRAM, or sent to its server.", levels.dram_bytes as f64),
             ("dram_limit_bytes", "The most that DRAM holds now.", levels.dram_limit_bytes as f64),
             ("osc_live_bytes", "Bytes of the blocks in the OSC.", levels.live_bytes as f64),
             (
@@ -186,7 +186,7 @@ impl Metrics {
             ),
             (
                 "advice_age_seconds",
-                "Since the end of the log that the advice rests on.",
+                "Since the end of the log that the advice rests on, or else since the start.",
                 self.advice_age_seconds.get() as f64,
             ),
             (

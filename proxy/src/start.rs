@@ -68,10 +68,7 @@ async fn serve(options: Options) -> Result<()> {
     let proxy = Proxy {
         keys,
         domains: given.chain(["localhost".to_owned()]).collect(),
-        freshness: Freshness {
-            period: options.revalidate_after,
-            immutable: options.immutable_prefix,
-        },
+        freshness: Freshness::new(options.revalidate_after, &options.immutable_prefix),
         cache: cache.clone(),
         idle_timeout: options.idle_timeout,
     };

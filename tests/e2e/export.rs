@@ -28,7 +28,7 @@ fn exported(folder: &Folder, line: &str) -> (String, String) {
 fn each_cache_gets_the_size_in_its_units_and_is_told_what_it_lacks() {
     let folder = advised(|_| ());
     for (cache, expected, lack) in [
-        ("nginx", &["max_size=10240m inactive=172800s", "slice 256k;"][..], "no signature"),
+        ("nginx", &["max_size=10240m inactive=172800s", "slice 256k;"][..], "unsigned reads"),
         ("mountpoint", &["--max-cache-size 10240 "], "--block-size 1MiB"),
         (
             "juicefs",

@@ -83,3 +83,25 @@ fn checks_can_make_a_cache_of_tiny_objects_a_loss() {
     };
     assert!(control("") != "no_cache" && control("--revalidate always") == "no_cache");
 }
+
+#[test]
+fn a_simulated_cache_knows_whose_blocks_miss() {
+    let folder = Folder::new();
+    let hot = (0..100).map(|at| format!("{},GET,hot,1024,,", START + 3 * at));
+    // Blocks 2 and 3 miss; then 0 and 1 miss, 2 and 3 hit, and 4 to 99 miss.
+    let cold = [(300, "2048,2048"), (303, "0,102400")]
+        .map(|(at, range)| format!("{},GET,cold,102400,{range}", START + at));
+    folder.write("log.csv", csv(hot.chain(cold)));
+    let result = folder.json(&format!("backtest log.csv {FEES} --strategies keep-all,oracle"));
+    let fees = |strategy: &str| &result["strategies"][strategy]["requests_usd"];
+    assert!(close(fees("keep-all"), 100.0 + 1.0 + 3.0 + 1.0 / 40.0), "{}", fees("keep-all"));
+    assert!(close(fees("oracle"), 3.0), "{}", fees("oracle"));
+}
+
+#[test]
+fn a_hit_in_the_pack_that_is_being_filled_is_free() {
+    let folder = Folder::new();
+    folder.write("log.csv", csv([0, 1, 1, 2, 9].map(|at| format!("{},GET,a,1024,,", START + at))));
+    let result = folder.json(&format!("backtest log.csv {FEES} --strategies keep-all"));
+    assert!(close(&result["strategies"]["keep-all"]["requests_usd"], 3.0));
+}

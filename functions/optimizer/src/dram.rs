@@ -116,12 +116,15 @@ impl Tier<'_> {
         let given = self.question.request.terms.latency_target_ms;
         let (nodes, basis) = curve.wanted(given);
         let [with, without] = [nodes, 0].map(|nodes| three_figures(latency_with(curve, nodes)));
-        let whose = match given {
-            Some(_) => "the target of",
-            None if self.question.revalidate.0 > 0.0 => "a check's and local object storage's",
-            None => "local object storage's",
+        let (ms, is_checked) =
+            (three_figures(self.target_ms(curve)), self.question.revalidate.0 > 0.0);
+        let target = match given {
+            Some(_) => format!("the target of {ms} ms"),
+            None if is_checked => format!("the {ms} ms of local object storage after a check"),
+            None => format!("local object storage's {ms} ms"),
         };
-        let target = format!("{whose} {} ms", three_figures(self.target_ms(curve)));
+        let floor =
+            if is_checked { " A checked hit waits for the origin even in DRAM." } else { "" };
         let cluster = counted(nodes.into(), "node");
         match basis {
             Basis::NoReads => "No reads have been seen.".to_owned(),
@@ -132,10 +135,10 @@ impl Tier<'_> {
                 "It takes {cluster} to meet {target}, and mean latency then falls from {without} to {with} ms."
             ),
             Basis::Knee => format!(
-                "No cluster meets {target}. With {cluster} mean latency falls from {without} to {with} ms, and more gain little."
+                "No cluster meets {target}. With {cluster} mean latency falls from {without} to {with} ms, and more gain little.{floor}"
             ),
             Basis::DoesNotHelp => format!(
-                "Mean latency is {without} ms against {target}, and no cluster allowed would cut it by 5%."
+                "Mean latency is {without} ms against {target}, and no cluster allowed would cut it by 5%.{floor}"
             ),
         }
     }

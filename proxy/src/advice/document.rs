@@ -9,7 +9,7 @@ const SCHEMA: u32 = cachefit_platform::output::SCHEMA;
 #[derive(Debug, PartialEq)]
 pub struct Advice {
     pub control: Control,
-    /// `None` if it names none.
+    /// `None` leaves it to the flags.
     pub dram_bytes: Option<u64>,
     /// The end of the last window that it rests on, in seconds since the Unix epoch.
     pub as_of: Option<u64>,
@@ -72,12 +72,16 @@ impl Advice {
             time.and_then(|time| time.as_second().try_into().ok())
                 .ok_or_else(|| unlike("as_of is not a time".into()))
         };
-        // DRAM alone fetches whole blocks where no cache is cheaper. Only a latency target is worth that.
-        let is_a_loss =
-            osc.next_window == Control::NoCache && steady_dram.is_some_and(|dram| !dram.is_advised);
+        let is_advised = steady_dram.is_none_or(|dram| dram.is_advised);
+        let dram_bytes = match dram.map(|dram| dram.size_bytes) {
+            // DRAM alone fetches whole blocks where no cache is cheaper. Only a latency target is worth that.
+            _ if !is_advised && osc.next_window == Control::NoCache => Some(0),
+            // Without a target, 0 says only that no nodes are worth renting.
+            size => size.filter(|&bytes| is_advised || bytes > 0),
+        };
         Ok(Self {
             control: osc.next_window,
-            dram_bytes: if is_a_loss { Some(0) } else { dram.map(|dram| dram.size_bytes) },
+            dram_bytes,
             as_of: as_of.map(seconds).transpose()?,
             policy: osc.policy,
             block_bytes: block_size_bytes,
@@ -91,15 +95,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn without_a_cache_dram_runs_only_for_a_latency_target() {
-        let dram_bytes = |control: &str, is_advised: bool| {
+    fn without_a_latency_target_dram_is_off_only_beside_no_cache() {
+        for (control, is_advised, size, expected) in [
+            ("no_cache", false, 9, Some(0)),
+            ("no_cache", true, 9, Some(9)),
+            ("keep_all", false, 9, Some(9)),
+            ("keep_all", false, 0, None),
+            ("keep_all", true, 0, Some(0)),
+        ] {
             let json = format!(
-                r#"{{"osc": {{"next_window": "{control}"}}, "dram": {{"size_bytes": 9}}, "steady_dram": {{"is_advised": {is_advised}}}}}"#
+                r#"{{"osc": {{"next_window": "{control}"}}, "dram": {{"size_bytes": {size}}}, "steady_dram": {{"is_advised": {is_advised}}}}}"#
             );
-            Advice::parse(json.as_bytes()).unwrap().dram_bytes.unwrap()
-        };
-        let cases = [("no_cache", false), ("no_cache", true), ("keep_all", false)];
-        assert_eq!(cases.map(|(control, is_advised)| dram_bytes(control, is_advised)), [0, 9, 9]);
+            assert_eq!(Advice::parse(json.as_bytes()).unwrap().dram_bytes, expected, "{json}");
+        }
     }
 
     #[test]

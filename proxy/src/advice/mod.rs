@@ -36,6 +36,8 @@ pub struct Source {
 pub struct Follower {
     source: Source,
     cache: Arc<Cache>,
+    /// In seconds since the Unix epoch.
+    started: u64,
     next_poll_ms: u64,
     etag: Option<String>,
     /// Of the last content that was read, good or not.
@@ -58,6 +60,7 @@ impl Follower {
         let mut follower = Self {
             source,
             cache,
+            started: clock::now_ms() / 1000,
             next_poll_ms: 0,
             etag: None,
             sum: None,
@@ -69,7 +72,12 @@ impl Follower {
             primed_bytes: 0,
             priming: JoinSet::new(),
         };
-        stored.into_iter().for_each(|orders| follower.give(orders));
+        // After a crash they may be outdated, so they must not cost the cache.
+        if let Some(orders) =
+            stored.filter(|it| !follower.cache.osc.index().would_drop_most(it.control))
+        {
+            follower.give(orders);
+        }
         follower.tick().await;
         follower
     }
@@ -82,36 +90,33 @@ impl Follower {
             return;
         }
         self.next_poll_ms = now_ms + wait_ms;
-        match shelf.get_if_changed(name, &mut self.etag, MOST_BYTES).await {
-            Ok(Some(json)) if self.sum.replace(xxh3_64(&json)) != Some(xxh3_64(&json)) => {
-                match Advice::parse(&json).and_then(|advice| self.take(&advice)) {
-                    Ok(()) => self.failure = None,
-                    Err(cause) => self.fail(cause),
-                }
-            }
-            Ok(_) => {}
-            Err(error) => {
-                (self.sum, self.etag) = (None, None);
-                self.fail(error.to_string());
-            }
+        let read = shelf.get_if_changed(name, &mut self.etag, MOST_BYTES).await;
+        let last_failure =
+            std::mem::replace(&mut self.failure, read.as_ref().err().map(|it| it.to_string()));
+        if let Some(cause) =
+            self.failure.as_ref().filter(|&cause| Some(cause) != last_failure.as_ref())
+        {
+            self.warn(cause);
+        }
+        self.cache.metrics.advice_errors.add(read.is_err().into());
+        if let Ok(Some(json)) = read
+            && self.sum.replace(xxh3_64(&json)) != self.sum
+            && let Err(cause) = Advice::parse(&json).and_then(|advice| self.take(&advice))
+        {
+            self.cache.metrics.advice_errors.add(1);
+            self.warn(&cause);
         }
         self.note_age(now_ms / 1000);
     }
 
-    fn fail(&mut self, cause: String) {
-        self.cache.metrics.advice_errors.add(1);
-        if self.failure.as_ref() != Some(&cause) {
-            let Source { shelf, name, .. } = &self.source;
-            log::warn(format_args!(
-                "cannot use the advice {shelf}{name}, so nothing changes: {cause}"
-            ));
-        }
-        self.failure = Some(cause);
+    fn warn(&self, cause: &str) {
+        let Source { shelf, name, .. } = &self.source;
+        log::warn(format_args!("cannot use the advice {shelf}{name}, so nothing changes: {cause}"));
     }
 
     fn take(&mut self, advice: &Advice) -> Result<(), String> {
-        // A time in the future must not shut out all that follow.
-        let newest = self.as_of.map(|as_of| as_of.min(clock::now_ms() / 1000));
+        // A time far in the future must not shut out all that follow. An open window's end is near.
+        let newest = self.as_of.filter(|&as_of| as_of <= clock::now_ms() / 1000 + DAY_SECONDS);
         if advice.as_of.is_some() && advice.as_of < newest {
             return Err("it is stale: its as_of is before that of the last one".into());
         }
@@ -120,30 +125,31 @@ impl Follower {
         self.as_of = advice.as_of.or(self.as_of);
 
         let own = |bytes: u64| bytes.div_ceil(self.source.shares);
-        let mut control = match advice.control {
+        let control = match advice.control {
             Control::SizeBytes(bytes) => Control::SizeBytes(own(bytes)),
             other => other,
         };
         let (in_force, drops_most) = {
             let index = self.cache.osc.index();
-            (index.control(), index.would_drop_most(control))
+            (index.orders(), index.would_drop_most(control))
         };
         self.votes =
             if drops_most { (self.votes + u32::from(is_another_window)).max(1) } else { 0 };
-        let mut dram_bytes = advice.dram_bytes.map(own);
+        let mut orders =
+            Orders { control, dram_bytes: advice.dram_bytes.map(own), as_of: self.as_of };
         if (1..self.source.quorum).contains(&self.votes) {
             log::say(format_args!(
                 "the advice to keep {} would drop most of the cache, and waits for {} to agree",
                 kept(control),
                 counted((self.source.quorum - self.votes).into(), "more window")
             ));
-            control = in_force;
+            orders.control = in_force.map_or(Control::KeepAll, |it| it.control);
+            orders.dram_bytes = in_force.and_then(|it| it.dram_bytes);
         } else {
             self.votes = 0;
         }
-        dram_bytes = dram_bytes.or(self.cache.osc.index().orders().and_then(|it| it.dram_bytes));
         self.cache.metrics.advice_waiting.set(self.votes.into());
-        self.give(Orders { control, dram_bytes, as_of: self.as_of });
+        self.give(orders);
         Ok(())
     }
 
@@ -199,12 +205,14 @@ impl Follower {
     }
 
     fn note_age(&mut self, now: u64) {
-        let age = self.as_of.map_or(0, |as_of| now.saturating_sub(as_of));
+        let age = now.saturating_sub(self.as_of.unwrap_or(self.started));
         self.cache.metrics.advice_age_seconds.set(age);
-        if !std::mem::replace(&mut self.is_old, age > DAY_SECONDS) && self.is_old {
+        if !std::mem::replace(&mut self.is_old, self.as_of.is_some() && age > DAY_SECONDS)
+            && self.is_old
+        {
             let age = duration(age as f64);
             log::warn(format_args!(
-                "the advice is stale, but stays in force: its log ended {age} ago"
+                "the advice is old, but stays in force: its log ended {age} ago"
             ));
         }
     }

@@ -18,7 +18,10 @@ impl Osc {
         self.delete_empty(&due).await;
         let rest: Vec<_> =
             due.into_iter().filter(|&pack| self.is_empty(pack) == Some(false)).collect();
-        for batch in rest.chunks(BATCH) {
+        for (number, batch) in rest.chunks(BATCH).enumerate() {
+            if number > 0 && !self.is_still_own().await {
+                return;
+            }
             stream::iter(batch).for_each_concurrent(AT_ONCE, |&pack| self.vacate(pack)).await;
             // Under a ration, the last of them share the open pack's risk.
             if self.flush_ration.is_unlimited() {

@@ -19,6 +19,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use cachefit_model::osc::{FLUSH_AFTER_MS, FREE_FLUSHES};
 pub use folder::Folder;
 use parking_lot::{Mutex, MutexGuard};
 use ration::Ration;
@@ -40,9 +41,6 @@ const REST: Duration = Duration::from_secs(10);
 /// A fill waits for memory only while some pack is written this often.
 const PROGRESS: Duration = Duration::from_secs(3);
 
-const FLUSH_AFTER: Duration = Duration::from_secs(2);
-/// A new proxy soon shows that it can write, whatever its traffic.
-const FREE_FLUSHES: u64 = 16;
 const FREE_SAVES: u64 = 4;
 const LAST_FLUSH: Duration = Duration::from_secs(8);
 
@@ -98,7 +96,7 @@ impl Osc {
         let osc = Arc::new(Self {
             tenure: Tenure::new(&store)?,
             store,
-            flush_after: flush_after.unwrap_or(FLUSH_AFTER),
+            flush_after: flush_after.unwrap_or(Duration::from_millis(FLUSH_AFTER_MS)),
             flush_ration: Ration::new(is_rationed.then_some(FREE_FLUSHES)),
             uses_ration: Ration::new(is_rationed.then_some(FREE_SAVES)),
             index: Mutex::new(index),
@@ -120,6 +118,8 @@ impl Osc {
     pub async fn finish(&self) {
         let writing = async {
             self.flush().await;
+            // A successor's copy is the later one.
+            self.is_still_own().await;
             self.save_uses(&mut 0).await;
         };
         if tokio::time::timeout(LAST_FLUSH, writing).await.is_err() {

@@ -1,12 +1,10 @@
 //! Limits the writes that only guard against a crash: part-full packs, and the order of use.
-//!
-//! In a bucket each costs as much as twelve reads, and what it guards is worth a fraction of a cent.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::metrics::Metrics;
+use cachefit_model::osc::REQUESTS_PER_EARLY_WRITE;
 
-const REQUESTS_PER_WRITE: u64 = 1000;
+use crate::metrics::Metrics;
 
 pub(super) struct Ration {
     /// So many need no requests. `None` is no limit.
@@ -20,7 +18,7 @@ impl Ration {
     }
 
     pub fn has_one(&self, metrics: &Metrics) -> bool {
-        let earned = metrics.successes() / REQUESTS_PER_WRITE;
+        let earned = metrics.successes() / REQUESTS_PER_EARLY_WRITE;
         self.free.is_none_or(|free| self.spent.load(Relaxed) < free + earned)
     }
 

@@ -1,5 +1,6 @@
 //! Evicts and collects: when a window begins, when the advice changes, and when the OSC is overfull.
 
+use std::mem::discriminant;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -46,6 +47,9 @@ impl Sweeper {
     /// Windows are aligned to the Unix epoch, as in the analysis. The first sweep is at once.
     pub async fn tick(&mut self) {
         self.count_rent();
+        if self.osc.tenure.is_lost() {
+            return;
+        }
         let (osc, window) = (self.osc.clone(), u128::from(now_ms()) / self.window.as_millis());
         let control = osc.index().control();
         match self.swept.replace((window, control)) {
@@ -53,7 +57,7 @@ impl Sweeper {
                 if osc.index().is_overfull() {
                     let errors = osc.metrics.osc_errors.get();
                     self.sweep(false).await;
-                    let is_stuck = osc.metrics.osc_errors.get() > errors || osc.tenure.is_lost();
+                    let is_stuck = osc.metrics.osc_errors.get() > errors;
                     sleep(if is_stuck { PAUSE } else { Duration::ZERO }).await;
                 }
             }
@@ -62,7 +66,9 @@ impl Sweeper {
                     last.is_some() && self.listed_ms < osc.in_doubt_since_ms() + LATE_WRITES_MS;
                 let is_daily = now_ms() >= self.listed_ms + DAY_SECONDS * 1000;
                 self.sweep(is_owed || is_daily).await;
-                if osc.uses_ration.has_one(&osc.metrics) {
+                let is_another_kind =
+                    last.is_some_and(|(_, last)| discriminant(&last) != discriminant(&control));
+                if is_another_kind || osc.uses_ration.has_one(&osc.metrics) {
                     osc.save_uses(&mut self.uses_sum).await;
                 }
             }

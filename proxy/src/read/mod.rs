@@ -1,6 +1,7 @@
 //! GET and HEAD. The cache answers only where it is sure of S3's answer, and forwards the rest.
 
 mod check;
+mod freshness;
 mod reply;
 mod request;
 
@@ -9,48 +10,23 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use check::{Checked, Known};
+pub use freshness::Freshness;
 use http::Method;
+use http::header::ETAG;
 use request::Read;
 
 use crate::access_log::Client;
 use crate::body::{Body, Response};
 use crate::cache::{Cache, Miss};
 use crate::forward;
-use crate::index::Name;
+use crate::index::Version;
 use crate::s3::call::Call;
+use crate::s3::headers;
 use crate::s3::range::ContentRange;
 use crate::s3::refusal::Result;
-use crate::s3::target::tidied;
 
 /// An object that changes under this many attempts is read past the cache.
 const ATTEMPTS: usize = 2;
-
-/// When a read may skip the check with the origin.
-pub struct Freshness {
-    pub period: Duration,
-    /// Each is the start of a key, of `bucket/key`, or of `s3://bucket/key`.
-    pub immutable: Vec<String>,
-}
-
-impl Freshness {
-    /// How long a check of the object holds.
-    fn period_of(&self, name: &Name) -> Duration {
-        let is_in_bucket = |path: &str| {
-            let (bucket, prefix) = path.split_once('/').unwrap_or((path, ""));
-            *name.bucket == *bucket && name.key.starts_with(prefix)
-        };
-        let covers = |text: &String| match text.strip_prefix("s3://") {
-            Some(path) => is_in_bucket(path),
-            None => name.key.starts_with(text) || (text.contains('/') && is_in_bucket(text)),
-        };
-        match self.immutable.iter().any(covers) {
-            // A write under another spelling of the key would not be noticed.
-            _ if tidied(&name.key) != *name.key => Duration::ZERO,
-            true => Duration::MAX,
-            false => self.period,
-        }
-    }
-}
 
 /// `client` is for the access log, which has only the reads that a cache can serve.
 pub async fn answer(
@@ -63,6 +39,7 @@ pub async fn answer(
     let response = serve(cache, freshness, call, read.as_ref()).await?;
     let record = || {
         let (log, read) = cache.access_log.as_ref().zip(read.filter(Read::is_get))?;
+        headers::text(response.headers(), ETAG).filter(|etag| Version::can_be_named_by(etag))?;
         Some(log.read(read.name, client?, ContentRange::of(response.status(), response.headers())?))
     };
     Ok(match record() {
@@ -115,24 +92,5 @@ async fn attempt(cache: &Arc<Cache>, period: Duration, read: &Read<'_>) -> Resul
     match Box::pin(check::with_origin(&object, read, !period.is_zero())).await? {
         Checked::Known(known) => reply::answer(object, read, known).await,
         Checked::Answered(response) => Ok(forward::relay(cache, response)),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_immutable_prefix_starts_a_key_or_names_its_bucket_in_full() {
-        let covers = |text: &str| {
-            let freshness = Freshness { period: Duration::ZERO, immutable: vec![text.into()] };
-            freshness.period_of(&Name::new("lake", "tables/a", None)) == Duration::MAX
-        };
-        assert!(
-            ["tab", "tables/", "lake/", "lake/tab", "s3://lake", "s3://lake/tables/"]
-                .into_iter()
-                .all(covers)
-        );
-        assert!(!["la", "lake", "lake/x", "a", "s3://la", "s3://tables/"].into_iter().any(covers));
     }
 }

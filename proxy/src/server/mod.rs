@@ -11,6 +11,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{Semaphore, watch};
+use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 
 use crate::log;
@@ -52,6 +53,7 @@ impl Server {
         let (seats, refusals) =
             (Arc::new(Semaphore::new(connections as usize)), Arc::new(Semaphore::new(REFUSALS)));
         let (stopping, is_stopping) = watch::channel(false);
+        let mut served = JoinSet::new();
         let scheme = if self.tls.is_some() { "https" } else { "http" };
         log::say(format_args!("listening on {scheme}://{}", listener.local_addr()?));
         loop {
@@ -62,7 +64,8 @@ impl Server {
             if let Ok(seat) = seats.clone().try_acquire_owned() {
                 let (proxy, tls, is_stopping) =
                     (proxy.clone(), self.tls.clone(), is_stopping.clone());
-                tokio::spawn(connection::serve(stream, tls, proxy, seat.into(), is_stopping));
+                while served.try_join_next().is_some() {}
+                served.spawn(connection::serve(stream, tls, proxy, seat.into(), is_stopping));
                 continue;
             }
             proxy.cache.metrics.refused_connections.add(1);
@@ -76,6 +79,8 @@ impl Server {
         if tokio::time::timeout(DRAIN, seats.acquire_many(connections)).await.is_err() {
             log::warn("some requests had not ended, and are cut off");
         }
+        // A read is logged as its connection ends.
+        served.shutdown().await;
         Ok(())
     }
 }

@@ -44,6 +44,10 @@ pub async fn serve(listener: TcpListener, cache: Arc<Cache>, prices: Prices) {
 
 fn answer(path: &str, cache: &Cache, prices: &Prices) -> Response {
     let (status, text) = match path {
+        "/health" if cache.metrics.osc_superseded.get() > 0 => (
+            StatusCode::SERVICE_UNAVAILABLE,
+            "Another proxy has taken over the cache.\n".to_owned(),
+        ),
         "/health" => (StatusCode::OK, "ok\n".to_owned()),
         "/metrics" => {
             let levels = cache.osc.index().levels();

@@ -22,12 +22,14 @@ def test_nginx_starts_with_them_and_fetches_each_block_once(tmp_path, flags, fet
     log = cachefit("generate --requests 3000 --object-size 100KiB")
     advice = cachefit(f"analyze - --json {flags}", input=log)
     settings = cachefit(f"export nginx - --cache-dir {tmp_path}/slices", input=advice).decode()
+    in_http, in_location = settings.split(
+        "# Put these only in the location that passes requests to the bucket."
+    )
     data = random.Random(1).randbytes(300_000)
     with counting_store() as origin:
         origin.write("/bucket/k", data)
-        with nginx(
-            tmp_path / "nginx", 1, f"proxy_pass http://{origin.address};", settings
-        ) as address:
+        location = f"{in_location} proxy_pass http://{origin.address};"
+        with nginx(tmp_path / "nginx", 1, location, in_http) as address:
             for _ in range(2):
                 assert urllib.request.urlopen(f"http://{address}/bucket/k").read() == data
         assert (origin.gets, origin.sent_bytes) == (fetches, len(data))

@@ -106,6 +106,17 @@ fn a_read_that_is_cut_short_has_the_bytes_that_were_sent() {
 }
 
 #[test]
+fn a_read_that_the_stop_cuts_off_is_logged() {
+    let (origin, mut proxy) = pair("--access-log log");
+    let gate = Gate::default();
+    origin.put("/b/k", content(1, 9000));
+    origin.once("GET", Fault::HoldBody(2500, gate.clone()));
+    let _reply = Ask::new("GET /b/k").begin(&proxy);
+    assert_eq!(described(&logged(&mut proxy)), [(Op::Get, 9000, 0, 2048)]);
+    gate.open();
+}
+
+#[test]
 fn a_bucket_that_fails_or_hangs_fails_no_read_and_gets_each_record_once() {
     let (origin, logs, gate) = (Store::start(), Store::start(), Gate::default());
     origin.put("/b/k", "text");
@@ -141,6 +152,7 @@ fn a_folder_that_cannot_be_written_is_reported_with_what_was_lost() {
     let setup = Setup::new(&origin, "--access-log file/log");
     std::fs::write(setup.path("file"), "").unwrap();
     let mut proxy = setup.start();
+    assert!(proxy.log().contains("cannot make the access log's folder"));
     assert_eq!([proxy.get("/b/k"), proxy.get("/b/k")], [b"text", b"text"]);
     let said = proxy.stop();
     assert!(

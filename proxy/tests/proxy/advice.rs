@@ -142,6 +142,30 @@ fn missing_stale_or_damaged_advice_leaves_the_last_good_one_in_force_after_a_res
 }
 
 #[test]
+fn advice_from_the_far_future_does_not_shut_out_what_follows() {
+    let mut scene = Scene::new("");
+    scene.write(&advice(START + 365 * 86_400, json!("keep_all"), 0));
+    scene.write(&advice(START, json!({ "size_bytes": 6000 }), 0));
+    assert_eq!(scene.live_blocks(), 6.0);
+}
+
+#[test]
+fn stored_advice_that_a_crash_has_outdated_does_not_empty_the_cache() {
+    let mut scene = Scene::new("--advice-quorum 1");
+    let uses = scene.proxy.setup.path("cache/block-uses");
+    scene.advise(json!("no_cache"), 0);
+    let outdated = std::fs::read(&uses).unwrap();
+    scene.advise(json!("keep_all"), 0);
+    scene.missed(0..10);
+    scene.write("damaged");
+    scene.proxy.kill();
+    std::fs::write(uses, outdated).unwrap();
+    scene.proxy = scene.proxy.setup.with(&format!("--stepped-clock {}", scene.now * 1000)).start();
+    scene.wait(WINDOW);
+    assert_eq!(scene.live_blocks(), 10.0);
+}
+
+#[test]
 fn the_flags_are_ceilings_and_a_share_takes_its_part_of_each_size() {
     let mut scene = Scene::new("--osc-size 9500 --dram-size 5000 --share 2/3");
     let mut limits = |osc_bytes: u64, dram_bytes| {

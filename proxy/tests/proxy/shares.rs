@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Ask, Proxy, Setup, Store, content};
+use crate::support::{Ask, Proxy, Reply, Setup, Store, content};
 
 const START_MS: u64 = 1_767_571_200_000;
 const DAY_MS: u64 = 86_400_000;
@@ -56,6 +56,7 @@ fn one_whose_prefix_another_machine_has_taken_writes_and_deletes_no_more() {
     old.step_to(START_MS + 2 * DAY_MS);
     read(&mut old, 10..15, START_MS + 4 * DAY_MS);
     assert_eq!(old.metric("osc_superseded"), 1.0);
+    assert_eq!(Reply::to_bytes(old.monitor, b"GET /health HTTP/1.1\r\n\r\n").status, 503);
     assert!(old.stop().contains("taken over"));
     assert_eq!(bucket.state().history.len(), writes);
     read(&mut new, 0..10, START_MS + DAY_MS);

@@ -28,6 +28,8 @@ mod prefetch;
 pub mod prices;
 pub mod request;
 pub mod rules;
+#[doc(hidden)]
+pub mod runs;
 pub mod sampling;
 pub mod slice;
 pub mod slicer;

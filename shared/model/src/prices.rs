@@ -139,7 +139,8 @@ impl Prices {
         self.fetch(&traffic.gets)
     }
 
-    /// What it costs to fetch the `misses` of `traffic`, with one request for adjacent blocks.
+    /// What it costs to fetch the `misses` of `traffic`, with one request for adjacent blocks. It is
+    /// for curves, which do not know whose blocks miss; a simulated cache counts its [`Runs`](crate::runs::Runs).
     #[doc(hidden)]
     pub fn fetch_blocks(&self, traffic: &Traffic, misses: &[Flow]) -> Bill {
         let apart = self.fetch(misses);
@@ -148,10 +149,13 @@ impl Prices {
 
     /// The cache's GETs for each block of `traffic` that hits: one to a read, and one more for each
     /// pack that the read goes on into.
-    #[doc(hidden)]
-    pub fn gets_per_hit(&self, traffic: &Traffic) -> f64 {
-        let (first, blocks) = (traffic.requests_per_block(), traffic.block_reads);
-        first + (1.0 - first) * ratio(self.packed_writes(blocks), blocks.count)
+    pub(crate) fn gets_per_hit(&self, traffic: &Traffic) -> f64 {
+        let first = traffic.requests_per_block();
+        first + (1.0 - first) * self.packs_per_block(traffic)
+    }
+
+    pub(crate) fn packs_per_block(&self, traffic: &Traffic) -> f64 {
+        ratio(self.packed_writes(traffic.block_reads), traffic.block_reads.count)
     }
 
     /// The writes that it takes to admit `items`.

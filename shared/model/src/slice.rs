@@ -51,13 +51,14 @@ pub struct Access {
     pub id: u32,
     /// Milliseconds since the window began.
     pub offset_ms: u32,
-    /// From the top: size, then 6 bits of origin, 3 of group, 3 of class and 2 of kind.
+    /// From the top: size, a spare bit, one for `continues`, then 4 of origin, 3 of group, 3 of class and 2 of kind.
     bits: u64,
 }
 
 /// The most origins that an access can tell apart.
 pub const MAX_ORIGINS: usize = 16;
 const TAG_BITS: u32 = 14;
+const CONTINUES_BIT: u32 = 12;
 
 impl Access {
     /// An access to an item of the first origin, class and group.
@@ -70,6 +71,19 @@ impl Access {
     pub(crate) fn tagged(mut self, origin: u8, group: u8, class: u8) -> Self {
         self.bits |= u64::from(origin) << 8 | u64::from(group) << 5 | u64::from(class) << 2;
         self
+    }
+
+    #[inline]
+    pub(crate) fn continuing(mut self, is_later_block: bool) -> Self {
+        self.bits |= u64::from(is_later_block) << CONTINUES_BIT;
+        self
+    }
+
+    /// Whether it is a later block of its request than the first.
+    #[doc(hidden)]
+    #[inline]
+    pub fn continues(self) -> bool {
+        self.bits >> CONTINUES_BIT & 1 == 1
     }
 
     /// What happens.
@@ -91,7 +105,7 @@ impl Access {
     /// The item's origin.
     #[inline]
     pub fn origin(self) -> usize {
-        (self.bits >> 8 & 63) as usize
+        (self.bits >> 8) as usize % MAX_ORIGINS
     }
 
     #[inline]

@@ -88,11 +88,17 @@ impl Traffic {
         Self { gets: vec![Flow::default(); origins], ..Self::default() }
     }
 
-    /// GETs for each block read. Adjacent blocks are one request, so a block bears this share of a fee.
+    /// About how many GETs read any block.
     #[doc(hidden)]
-    pub fn requests_per_block(&self) -> f64 {
-        let gets: f64 = self.gets.iter().map(|gets| gets.count).sum();
-        if gets > 0.0 { (gets / self.block_reads.count).min(1.0) } else { 1.0 }
+    pub fn reads(&self) -> f64 {
+        let (gets, blocks) =
+            (self.gets.iter().map(|gets| gets.count).sum::<f64>(), self.block_reads.count);
+        if gets > 0.0 { gets.min(blocks) } else { blocks }
+    }
+
+    /// Adjacent blocks are one request, so on average a block bears this share of a fee.
+    pub(crate) fn requests_per_block(&self) -> f64 {
+        if self.block_reads.count > 0.0 { self.reads() / self.block_reads.count } else { 1.0 }
     }
 
     /// Ages these sums by `keep` and adds `fresh`.

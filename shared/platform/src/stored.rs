@@ -62,7 +62,12 @@ pub struct SliceFile {
 
 impl Stored for SliceFile {
     const KIND: [u8; 4] = *b"slic";
-    const VERSION: u32 = 1;
+    const VERSION: u32 = 2;
+
+    /// Version 1 marks no access as continuing its request, which no mini-cache asks.
+    fn from_earlier(_: u32, body: Body<'_>) -> Option<Self> {
+        body.decode()
+    }
 }
 
 impl Stored for OscHits {

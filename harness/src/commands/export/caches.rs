@@ -39,8 +39,9 @@ impl Wanted<'_> {
         }
     }
 
+    /// At least a block.
     fn mib(&self) -> u64 {
-        self.size_bytes.div_ceil(MIB)
+        self.size_bytes.max(self.block_bytes.unwrap_or(0)).div_ceil(MIB)
     }
 
     /// A note if the cache's blocks cannot be the advice's.
@@ -65,14 +66,23 @@ impl Wanted<'_> {
             format!(
                 "proxy_cache_path {folder} levels=1:2 keys_zone=cachefit:{zone_mib}m max_size={mib}m inactive={idle}s use_temp_path=off;"
             ),
+            String::new(),
+            "# Put these only in the location that passes requests to the bucket.".into(),
             "proxy_cache cachefit;".into(),
+            format!(
+                "proxy_cache_key $proxy_host$http_host$uri{};",
+                self.block_bytes.map_or("", |_| "$slice_range")
+            ),
+            "proxy_cache_bypass $is_args;".into(),
+            "proxy_no_cache $is_args;".into(),
             "proxy_cache_lock on;".into(),
             "proxy_cache_valid 200 206 1h;".into(),
             "proxy_cache_revalidate on;".into(),
             "proxy_http_version 1.1;".into(),
         ];
         let mut notes = vec![
-            "It checks no signature on a hit, and serves a changed object's old bytes for up to the hour of proxy_cache_valid.".into(),
+            "It is for unsigned reads of objects. Signed ones fail where it changes the method or the range, and anyone who reaches the location can read what is cached. A request with a query is not cached.".into(),
+            "It serves a changed object's old bytes for up to the hour of proxy_cache_valid.".into(),
         ];
         if let Some(block_bytes) = self.block_bytes {
             let slice = match block_bytes {
@@ -80,17 +90,11 @@ impl Wanted<'_> {
                 _ if block_bytes.is_multiple_of(KIB) => format!("{}k", block_bytes / KIB),
                 _ => block_bytes.to_string(),
             };
-            lines.extend([
-                format!("slice {slice};"),
-                "proxy_cache_key $scheme$proxy_host$request_uri$slice_range;".into(),
-                "proxy_set_header Range $slice_range;".into(),
-            ]);
-            notes.extend([
-                "A location with a proxy_set_header of its own must repeat the one for Range. It replaces the client's Range, so a signature must not cover that.".into(),
-                "It fetches each slice with a request of its own, and cannot finish a reply whose slices are of two versions.".into(),
-            ]);
+            lines
+                .extend([format!("slice {slice};"), "proxy_set_header Range $slice_range;".into()]);
+            notes.push("It fetches each slice with a request of its own, cannot finish a reply whose slices are of two versions, and may get an error for an empty object.".into());
         }
-        Exported { usage: "Include this in the http block.", lines, notes }
+        Exported { usage: "This line goes in the http block.", lines, notes }
     }
 
     fn mountpoint(&self) -> Exported {

@@ -41,10 +41,12 @@ fn text(answer: &Answer, flags: &Export) -> String {
         items: (size_bytes as f64 / item_bytes.max(1.0)).min(1e12) as u64,
     };
     let Exported { usage, lines, notes } = wanted.for_cache(flags.cache);
-    let idle =
-        wanted.ttl_seconds.map(|ttl| format!(" that keeps idle data for {}", duration(ttl as f64)));
+    let idle = wanted
+        .ttl_seconds
+        .map(|ttl| format!(" and keeps idle data for up to {}", duration(ttl as f64)));
     let heading = format!(
-        "cachefit advises a cache of {}{}. {usage}",
+        "{} The cheapest cache has {}{}. {usage}",
+        verdict(answer.verdict),
         bytes(size_bytes as f64),
         idle.unwrap_or_default()
     );
@@ -52,6 +54,15 @@ fn text(answer: &Answer, flags: &Export) -> String {
     let settings: String = lines.into_iter().map(|line| line + "\n").collect();
     let notes: String = notes.map(|note| format!("#\n{}", comment(&note))).collect();
     format!("{}\n{settings}\n# Where it differs from the advice:\n{notes}", comment(&heading))
+}
+
+fn verdict(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::WorthIt => "cachefit finds a cache worth it.",
+        Verdict::Marginal => "cachefit finds a cache marginal, after its server.",
+        Verdict::NotWorthIt => "cachefit finds a cache not worth a server of its own.",
+        _ => "cachefit cannot tell whether a cache is worth it.",
+    }
 }
 
 /// What holds for every cache on a disk.
@@ -70,8 +81,9 @@ fn common_notes(answer: &Answer, disk_price: f64) -> impl Iterator<Item = String
     );
     let has_dram = answer.steady_dram.is_advised && answer.steady_dram.nodes > 0;
     [
-        (osc.ttl_by_reads.len() > 1)
-            .then(|| "It has no TTL by read count. The time above is the longest advised.".into()),
+        (osc.ttl_by_reads.len() > 1).then(|| {
+            "It has no TTL by read count, and so keeps more of what was read seldom.".into()
+        }),
         (osc.policy != PolicyName::Lru)
             .then(|| format!("It evicts in its own order, and the advice is for {}.", osc.policy)),
         has_dram.then(|| "The advised DRAM tier is left out.".into()),
@@ -79,8 +91,6 @@ fn common_notes(answer: &Answer, disk_price: f64) -> impl Iterator<Item = String
         Some(price),
         (advice.status == Status::Observing)
             .then(|| "The advice rests on less than a day of log.".into()),
-        (answer.verdict != Verdict::WorthIt)
-            .then(|| format!("The verdict, with a server to pay for, is {}.", answer.verdict)),
     ]
     .into_iter()
     .flatten()

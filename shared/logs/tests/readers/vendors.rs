@@ -181,6 +181,18 @@ fn minio_gives_ranges_and_batches() {
 }
 
 #[test]
+fn the_proxys_log_tells_versions_apart_and_refuses_a_read_past_the_end() {
+    let read = |id: u32, version: Option<&str>, offset: u32| json!({ "time": "2026-01-05T10:00:00Z", "op": "GET", "bucket": "b", "key": "k", "version_id": version, "size": 99, "offset": offset, "length": 10, "cachefit_id": id });
+    let log =
+        lines([read(1, None, 20), read(2, Some("v"), 0), read(3, None, 89), read(3, None, 89)]);
+    assert_eq!(
+        (shapes(&log)[0], &*story(&log)),
+        ((Op::Get, Some(99), 20, 10), "Get a, Get b, Get a")
+    );
+    assert_eq!(super::read(lines([read(1, None, 89), read(2, None, 90)])).1.malformed_lines, 1);
+}
+
+#[test]
 fn ceph_logs_a_head_as_a_get_and_a_part_as_a_put() {
     let record = |operation: &str, uri: &str, sent: u32| json!({ "bucket": "b", "time": "2026-01-05T10:00:00Z", "operation": operation, "uri": format!("{uri} HTTP/1.1"), "http_status": "200", "bytes_sent": sent, "object_size": 9 });
     let log = lines([

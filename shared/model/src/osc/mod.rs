@@ -6,11 +6,13 @@
 mod packs;
 mod residents;
 mod saved;
+mod unwritten;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::prices::{Bill, Prices};
+use crate::runs::{Runs, Source};
 use crate::sampling::Rate;
 use crate::slice::{Access, CLASSES, Kind, OscHits, Part};
 use crate::totals::{Flow, Traffic};
@@ -19,6 +21,9 @@ use packs::Packs;
 pub use packs::{is_mostly_garbage, pack_has_room};
 #[doc(hidden)]
 pub use residents::{Gone, Residents};
+use unwritten::Unwritten;
+#[doc(hidden)]
+pub use unwritten::{FLUSH_AFTER_MS, FREE_FLUSHES, REQUESTS_PER_EARLY_WRITE};
 
 /// What the OSC is told to keep.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -64,6 +69,9 @@ pub struct Usage {
     pub garbage_byte_seconds: f64,
     writes: f64,
     collection_reads: f64,
+    /// Only a backtest asks for a bill, and that is never stored.
+    #[serde(skip)]
+    runs: Runs,
 }
 
 impl Usage {
@@ -72,12 +80,9 @@ impl Usage {
         if self.bypassed {
             return prices.no_cache(traffic);
         }
-        let hits = (traffic.block_reads.count
-            - self.misses.iter().map(|flow| flow.count).sum::<f64>())
-        .max(0.0);
         let stored = self.live_byte_seconds + self.garbage_byte_seconds;
-        let gets = hits * prices.gets_per_hit(traffic) + self.collection_reads;
-        prices.fetch_blocks(traffic, &self.misses) + prices.cache(stored, gets, self.writes)
+        let gets = self.runs.gets(prices, traffic, &self.misses) + self.collection_reads;
+        self.runs.fetches(prices, &self.misses) + prices.cache(stored, gets, self.writes)
     }
 }
 
@@ -99,6 +104,8 @@ struct State {
     now_ms: u64,
     live_bytes: u64,
     usage: Usage,
+    #[serde(skip)]
+    unwritten: Unwritten,
 }
 
 impl State {
@@ -108,6 +115,20 @@ impl State {
         self.live_bytes -= item.size;
         if let Some(packs) = self.packs.as_mut().filter(|_| item.size > 0) {
             packs.remove(item.pack, item.size, leaves == Leaves::Garbage);
+        }
+    }
+
+    #[inline(always)]
+    fn count_requests(&mut self, access: Access, is_cached: bool) {
+        // A log that has to be sampled fills its packs too soon for hits in them to count.
+        let has_unwritten = self.packs.is_some() && self.rate == Rate::EXACT;
+        if has_unwritten && access.kind() != Kind::Drop && !access.continues() {
+            self.unwritten.begin_request(self.now_ms);
+        }
+        if access.kind() == Kind::Read {
+            let is_in_memory = has_unwritten && is_cached && self.unwritten.holds(access.id);
+            let source = if is_in_memory { Source::Memory } else { Source::of(is_cached) };
+            self.usage.runs.note(access, source, self.rate);
         }
     }
 
@@ -140,6 +161,7 @@ impl Osc {
             now_ms: 0,
             live_bytes: 0,
             usage,
+            unwritten: Unwritten::default(),
         };
         Self { state, items: Residents::default() }
     }
@@ -205,6 +227,7 @@ impl Osc {
             self.advance(part.time_ms(access));
             self.expire_exactly(access.id);
             let is_cached = self.items.holds(access.id);
+            self.state.count_requests(access, is_cached);
             if access.kind() == Kind::Drop {
                 if is_cached {
                     dropped(index);
@@ -299,7 +322,8 @@ impl Osc {
     fn admit(&mut self, access: Access, capacity: u64) {
         match &mut self.state.packs {
             Some(packs) => {
-                self.items.slots[access.id as usize].pack = packs.add(access.id, access.size())
+                self.items.slots[access.id as usize].pack = packs.add(access.id, access.size());
+                self.state.unwritten.add(access.id, access.size(), self.state.now_ms);
             }
             None => {
                 self.evict_to(capacity - access.size());

@@ -90,7 +90,7 @@ impl Case<'_> {
     fn fill(&self, blocks: &[Flow]) -> Bill {
         let prices = &self.terms.prices;
         let writes = prices.packed_writes(blocks.iter().copied().sum());
-        prices.fetch(blocks) + prices.cache(0.0, 0.0, writes)
+        prices.fetch_blocks(&self.memory.by_size.traffic, blocks) + prices.cache(0.0, 0.0, writes)
     }
 
     /// Fetching every block in doubt each time it is read, and keeping them all.

@@ -4,12 +4,13 @@ mod budget;
 mod idle;
 mod pace;
 mod sampled_blocks;
+mod types;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::blocks::{BlockSize, Blocks, MAX_BLOCKS};
+use crate::blocks::{Blocks, MAX_BLOCKS};
 use crate::catalog::{Catalog, Removed};
 use crate::packed::Packed;
 use crate::prefetch::DISTANCE;
@@ -24,6 +25,9 @@ use budget::Budget;
 use idle::Idle;
 use pace::Pace;
 use sampled_blocks::SampledBlocks;
+#[doc(hidden)]
+pub use types::Limits;
+pub use types::{Batch, Sample, Shape, SliceError, SpanFacts};
 
 /// A busy window is cut into spans of about this many accesses, so that slices stay small.
 const SPAN_ACCESSES: usize = 1 << 18;
@@ -31,58 +35,6 @@ const SPAN_ACCESSES: usize = 1 << 18;
 const SHORTCUT_READS: usize = 32;
 /// The most live data that the sums of bytes can stand: 1 EiB.
 const MAX_LIVE_BYTES: u64 = 1 << 60;
-
-/// A workload beyond the stated limits.
-#[derive(Debug, thiserror::Error)]
-pub enum SliceError {
-    /// One request covers too many blocks.
-    #[error("one request covers {0} blocks, and the limit is {MAX_BLOCKS}; raise --block-size")]
-    TooManyBlocks(u64),
-    /// The objects add up to too much.
-    #[error("the objects add up to more than 1 EiB; check the unit of the size column")]
-    TooMuchData,
-}
-
-/// The settings that decide what a slice holds.
-#[derive(Clone, Copy, Debug)]
-pub struct Shape {
-    /// The size of an item.
-    pub block_size: BlockSize,
-    /// The length of a window.
-    pub window_seconds: u64,
-    /// How the rate is chosen.
-    pub sampling: Sampling,
-    /// Picks one sample of the many possible.
-    pub seed: u64,
-    /// The number of origins.
-    pub origins: usize,
-}
-
-/// What only the slicer knows about a span.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct SpanFacts {
-    /// The span's true traffic.
-    pub traffic: Traffic,
-    /// The smallest cache that would not have evicted anything so far.
-    pub footprint_bytes: u64,
-}
-
-/// A slice, and the facts about each of its spans.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Batch {
-    /// What mini-caches replay.
-    pub slice: Arc<Slice>,
-    /// One for each span.
-    pub facts: Vec<SpanFacts>,
-}
-
-impl Batch {
-    /// The footprint at its end.
-    #[doc(hidden)]
-    pub fn footprint_bytes(&self) -> u64 {
-        self.facts.last().map_or(0, |facts| facts.footprint_bytes)
-    }
-}
 
 /// What a slicer carries from one run to the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -99,29 +51,6 @@ pub struct SavedSlicer {
 pub struct Upkeep {
     pace: Pace,
     idle: Idle,
-}
-
-/// What bounds a slicer besides its shape.
-#[doc(hidden)]
-#[derive(Clone, Copy, Debug)]
-pub struct Limits {
-    /// An item that has been idle for longer leaves the sample.
-    pub idle_days: Option<u64>,
-    /// With more items than this, it takes no further request.
-    pub most_items: usize,
-}
-
-/// How the sample stands.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
-pub struct Sample {
-    /// The share of items simulated now; 1 is exact.
-    pub rate: f64,
-    /// Items in the sample.
-    pub items: u64,
-    /// The mean item size, weighted by bytes.
-    pub typical_item_bytes: f64,
-    /// The smallest cache that would never have evicted anything.
-    pub footprint_bytes: u64,
 }
 
 /// There is none while `end_us` is 0.
@@ -438,7 +367,7 @@ impl Slicer {
         let (mut rest, mut found) = (blocks.indices.clone(), std::mem::take(&mut self.found));
         while !rest.is_empty() && !self.is_overfull() {
             self.sampled_blocks.next(object, &mut rest, self.rate, &mut found);
-            found.iter().for_each(|&block| self.add_block(request, block, blocks.length_of(block)));
+            found.iter().for_each(|&block| self.add_block(request, &blocks, block));
         }
         self.found = found;
         Ok(())
@@ -450,7 +379,8 @@ impl Slicer {
     }
 
     #[inline]
-    fn add_block(&mut self, request: &Request, block: u64, size: u64) {
+    fn add_block(&mut self, request: &Request, blocks: &Blocks, block: u64) {
+        let size = blocks.length_of(block);
         let (object, offset_ms) = (request.object ^ self.salt, self.offset_ms(request));
         let hash = item_hash(object, block);
         // The rate may have fallen since the block was found.
@@ -470,7 +400,8 @@ impl Slicer {
         } else {
             (Kind::Write, self.catalog.add(hash, object, block, size, 0), 0)
         };
-        let access = Access::new(kind, id, size, offset_ms);
+        let access =
+            Access::new(kind, id, size, offset_ms).continuing(block > blocks.indices.start);
         self.slice.accesses.push(access.tagged(request.origin, group_of(hash), class_of(reads)));
         self.open.largest_item_bytes = self.open.largest_item_bytes.max(size);
         self.open.peak_live_bytes = self.open.peak_live_bytes.max(self.catalog.live_bytes);

@@ -7,6 +7,7 @@ use cachefit_model::latency::Tier;
 use cachefit_model::prefetch_ahead;
 use cachefit_model::prices::{Bill, Prices};
 use cachefit_model::rules::dram;
+use cachefit_model::runs::{Runs, Source};
 use cachefit_model::slice::{Access, Kind, Part, Slice};
 use cachefit_model::totals::{Flow, Traffic};
 
@@ -15,8 +16,9 @@ use super::latency::Meter;
 use super::player::Player;
 use super::stage::Stage;
 
+/// The first block of a request bears its fee.
 fn one(access: Access) -> Flow {
-    Flow { count: 1.0, bytes: access.size() as f64 }
+    Flow { count: f64::from(u8::from(!access.continues())), bytes: access.size() as f64 }
 }
 
 /// The offline optimum: between two uses of a block it pays for storage or for a fetch, whichever
@@ -28,8 +30,6 @@ pub(super) struct Oracle<'a> {
     /// By id; empty under write-through.
     is_written: Vec<bool>,
     writes_back: bool,
-    /// In the open window: the misses by origin, and all else.
-    misses: Vec<Flow>,
     bill: Bill,
     pub meter: Meter<'a>,
 }
@@ -41,7 +41,6 @@ impl<'a> Oracle<'a> {
             last_use_ms: Vec::new(),
             is_written: Vec::new(),
             writes_back: stage.origins.write_back,
-            misses: vec![Flow::default(); stage.prices.origins.len()],
             bill: Bill::default(),
             meter: stage.meter(),
         }
@@ -73,7 +72,9 @@ impl Player for Oracle<'_> {
                 )
             });
             if let Some(is_written) = self.is_written.get_mut(access.id as usize) {
-                let credit = self.prices.origins[access.origin()].upload(one(access)).times(-1.0);
+                let credit = self.prices.origins[access.origin()]
+                    .upload(Flow { count: 1.0, ..one(access) })
+                    .times(-1.0);
                 let gain = keep.map(|keep| keep + credit).filter(|gain| gain.total_usd < 0.0);
                 if let Some(gain) = gain.filter(|_| *is_written && access.kind() == Kind::Drop) {
                     self.bill = self.bill + gain.times(part.span.rate.weight());
@@ -82,12 +83,8 @@ impl Player for Oracle<'_> {
                     || (*is_written && keep.is_some() && access.kind() == Kind::Read);
             }
             let keep = keep.filter(|keep| keep.total_usd <= fetch.total_usd);
-            match (access.kind(), keep, part.span.rate.weight()) {
-                (Kind::Read, Some(keep), weight) => self.bill = self.bill + keep.times(weight),
-                (Kind::Read, None, weight) => {
-                    self.misses[access.origin()].add_one(access.size(), weight)
-                }
-                _ => {}
+            if access.kind() == Kind::Read {
+                self.bill = self.bill + keep.unwrap_or(fetch).times(part.span.rate.weight());
             }
             self.meter.note(
                 part,
@@ -98,10 +95,8 @@ impl Player for Oracle<'_> {
         }
     }
 
-    fn end_window(&mut self, _: u64, traffic: &Traffic) -> Bill {
-        let fetches = self.prices.fetch_blocks(traffic, &self.misses);
-        self.misses.fill(Flow::default());
-        std::mem::take(&mut self.bill) + fetches
+    fn end_window(&mut self, _: u64, _: &Traffic) -> Bill {
+        std::mem::take(&mut self.bill)
     }
 }
 
@@ -191,7 +186,7 @@ impl Player for Replica<'_> {
                         weight * if kind == Kind::Write { settings.dark_data_share } else { 1.0 };
                     self.bill = self.bill
                         + origins.prices[access.origin()].fetch(one(access)).times(fetched)
-                        + prices.cache(0.0, 0.0, weight);
+                        + prices.cache(0.0, 0.0, weight * one(access).count);
                 }
             }
             self.meter.note(part, index, Tier::Osc, false);
@@ -219,6 +214,7 @@ pub(super) struct DramOnly<'a> {
     size: dram::Cluster,
     cluster: Cluster<'a>,
     misses: Vec<Flow>,
+    runs: Runs,
     pub meter: Meter<'a>,
 }
 
@@ -231,6 +227,7 @@ impl<'a> DramOnly<'a> {
             size: dram::Cluster::default(),
             cluster: stage.cluster(),
             misses,
+            runs: Runs::default(),
             meter: stage.meter(),
         }
     }
@@ -260,6 +257,9 @@ impl Player for DramOnly<'_> {
                 self.cluster.prefetch(ahead);
             }
             let hit = self.cluster.hits(part, access);
+            if access.kind() == Kind::Read {
+                self.runs.note(access, Source::of(hit), part.span.rate);
+            }
             if !hit && access.kind() == Kind::Read {
                 self.misses[access.origin()].add_one(access.size(), part.span.rate.weight());
             }
@@ -267,8 +267,8 @@ impl Player for DramOnly<'_> {
         }
     }
 
-    fn end_window(&mut self, end_ms: u64, traffic: &Traffic) -> Bill {
-        let bill = self.prices.fetch_blocks(traffic, &self.misses)
+    fn end_window(&mut self, end_ms: u64, _: &Traffic) -> Bill {
+        let bill = std::mem::take(&mut self.runs).fetches(self.prices, &self.misses)
             + Bill::new(0.0, self.cluster.bill_until(end_ms), 0.0);
         self.misses.fill(Flow::default());
         bill

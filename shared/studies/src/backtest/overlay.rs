@@ -7,6 +7,7 @@ use cachefit_model::cache::{Cache, Outcome};
 use cachefit_model::osc::{Control, Osc, Usage};
 use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::prices::{Bill, Prices};
+use cachefit_model::runs::{Runs, Source};
 use cachefit_model::slice::{Kind, OscHits, Part};
 use cachefit_model::totals::{Flow, Traffic};
 
@@ -23,6 +24,7 @@ pub(super) struct Overlay {
     /// In the open window, by origin.
     misses: Vec<Flow>,
     absorbed: Vec<Flow>,
+    runs: Runs,
     /// By access of the last span.
     outcomes: Vec<Outcome>,
 }
@@ -36,6 +38,7 @@ impl Overlay {
             dirty: origins.write_back.then(Vec::new),
             misses: none.clone(),
             absorbed: none,
+            runs: Runs::default(),
             outcomes: Vec::new(),
         }
     }
@@ -82,7 +85,11 @@ impl Overlay {
                 let stays = *flag && hits.get(part.first + index);
                 std::mem::replace(flag, access.kind() == Kind::Write || stays)
             });
-            let flows = match self.outcomes.get(index).filter(|_| is_in_charge) {
+            let outcome = self.outcomes.get(index).filter(|_| is_in_charge);
+            if let Some(&outcome) = outcome.filter(|_| access.kind() == Kind::Read) {
+                self.runs.note(*access, Source::of(outcome != Outcome::Miss), part.span.rate);
+            }
+            let flows = match outcome {
                 Some(Outcome::Miss) => &mut self.misses,
                 Some(Outcome::Absorbed) => &mut self.absorbed,
                 None if was_dirty && held_when_dropped.binary_search(&index).is_ok() => {
@@ -101,12 +108,13 @@ impl Overlay {
 
     /// The cost of the window in which the LRU cache had `usage`.
     pub fn end_window(&mut self, usage: &Usage, prices: &Prices, traffic: &Traffic) -> Bill {
+        let runs = std::mem::take(&mut self.runs);
         let bill = if self.is_in_charge() && self.size_bytes != Some(0) {
-            prices.expected(
-                traffic,
-                &self.misses,
-                usage.live_byte_seconds + usage.garbage_byte_seconds,
-            )
+            let admitted = self.misses.iter().copied().chain([traffic.block_writes]).sum();
+            let stored = usage.live_byte_seconds + usage.garbage_byte_seconds;
+            let gets = runs.gets(prices, traffic, &self.misses);
+            runs.fetches(prices, &self.misses)
+                + prices.cache(stored, gets, prices.packed_writes(admitted))
         } else {
             usage.bill(prices, traffic)
         };

@@ -5,6 +5,7 @@ use cachefit_model::cache::{Cache, Outcome};
 use cachefit_model::latency::{Fetches, Tier};
 use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::prices::{Bill, Prices};
+use cachefit_model::runs::{Runs, Source};
 use cachefit_model::slice::{Access, Kind, Part};
 use cachefit_model::totals::{Flow, Traffic};
 use cachefit_model::units::{GIB, MONTH_SECONDS};
@@ -82,6 +83,7 @@ struct Simulation<'a> {
     fetches: Fetches,
     random: fastrand::Rng,
     misses: Vec<Flow>,
+    runs: Runs,
     osc_reads: f64,
     osc_writes: Flow,
     /// Both are weighted by the sampling rate.
@@ -122,6 +124,7 @@ impl Simulation<'_> {
                 (_, _, true) => (Tier::Osc, 0),
                 _ => (Tier::Origin, 0),
             };
+            self.runs.note(access, Source::of(tier != Tier::Origin), part.span.rate);
             match tier {
                 Tier::Origin => self.misses[access.origin()].add_one(access.size(), weight),
                 Tier::Osc => self.osc_reads += weight,
@@ -171,6 +174,7 @@ impl Bench<'_> {
             fetches: Fetches::default(),
             random: fastrand::Rng::with_seed(settings.seed),
             misses: vec![Flow::default(); prices.origins.len()],
+            runs: Runs::default(),
             osc_reads: 0.0,
             osc_writes: Flow::default(),
             all_reads: 0.0,
@@ -189,15 +193,17 @@ impl Bench<'_> {
             batch.slice.parts().for_each(|part| simulation.span(&part));
         })?;
 
+        let Simulation { runs, misses, all_reads, osc_reads, .. } = &simulation;
+        let hits = all_reads - misses.iter().map(|flow| flow.count).sum::<f64>();
         let stored = prices.cache(
             config.osc_size_bytes as f64 * MONTH_SECONDS,
-            simulation.osc_reads * prices.gets_per_hit(&traffic),
+            runs.gets(prices, &traffic, misses) * osc_reads / hits.max(1.0),
             prices.packed_writes(simulation.osc_writes),
         );
         let rented = prices.dram_monthly_usd(nodes as u32)
             + config.ssd_size_bytes as f64 / GIB as f64 * settings.ssd_price;
         let checks = settings.checks();
-        let origin = checks.avoidable(prices.clone()).fetch_blocks(&traffic, &simulation.misses)
+        let origin = runs.fetches(&checks.avoidable(prices.clone()), misses)
             + checks.unavoidable(prices, &traffic.gets);
         let monthly =
             (origin + stored).with_traffic_times(self.logs_per_month) + Bill::new(0.0, rented, 0.0);

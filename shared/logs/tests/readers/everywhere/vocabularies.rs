@@ -9,7 +9,7 @@ use super::{Did, Event};
 type Writer = fn(&Event) -> Value;
 
 /// Each with its name, and whether it gives the size of a write.
-pub const ALL: [(&str, bool, Writer); 11] = [
+pub const ALL: [(&str, bool, Writer); 12] = [
     ("s3", true, s3),
     ("cloudtrail", true, cloudtrail),
     ("cloudfront", false, cloudfront),
@@ -19,6 +19,7 @@ pub const ALL: [(&str, bool, Writer); 11] = [
     ("minio", true, minio),
     ("ceph", true, ceph),
     ("caddy", true, caddy),
+    ("proxy", true, proxy),
     ("nginx", false, nginx),
     ("table", true, table),
 ];
@@ -129,6 +130,14 @@ fn ceph(it: &Event) -> Value {
         "bucket": "lake", "time": it.iso(), "operation": it.word(["get_obj", "put_obj", "delete_obj", "get_obj"]),
         "uri": format!("{} /lake/{} HTTP/1.1", it.method(), it.encoded()), "http_status": it.status().to_string(),
         "bytes_sent": it.sent(), "bytes_received": it.received(), "object_size": it.size, "trans_id": it.request_id(),
+    })
+}
+
+/// It logs no failure, so one stands here as an operation of no concern.
+fn proxy(it: &Event) -> Value {
+    json!({
+        "time": it.iso(), "op": if it.did == Did::FailedGet { "POST" } else { it.method() }, "bucket": "lake", "key": it.key,
+        "size": it.size, "offset": 0, "length": it.sent(), "cachefit_id": it.request_id(),
     })
 }
 
