@@ -94,7 +94,7 @@ fn a_simulated_cache_knows_whose_blocks_miss() {
     folder.write("log.csv", csv(hot.chain(cold)));
     let result = folder.json(&format!("backtest log.csv {FEES} --strategies keep-all,oracle"));
     let fees = |strategy: &str| &result["strategies"][strategy]["requests_usd"];
-    assert!(close(fees("keep-all"), 100.0 + 1.0 + 3.0 + 1.0 / 40.0), "{}", fees("keep-all"));
+    assert!(close(fees("keep-all"), 100.0 + 1.0 + 3.0), "{}", fees("keep-all"));
     assert!(close(fees("oracle"), 3.0), "{}", fees("oracle"));
 }
 

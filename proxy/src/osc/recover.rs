@@ -1,4 +1,4 @@
-//! Brings the index in line with the store: at the start, after failures, and once a day.
+//! Brings the index in line with the store: at the start, after failures, and once a week.
 
 use std::collections::{HashMap, HashSet};
 use std::io;

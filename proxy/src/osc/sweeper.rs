@@ -64,8 +64,8 @@ impl Sweeper {
             last => {
                 let is_owed =
                     last.is_some() && self.listed_ms < osc.in_doubt_since_ms() + LATE_WRITES_MS;
-                let is_daily = now_ms() >= self.listed_ms + DAY_SECONDS * 1000;
-                self.sweep(is_owed || is_daily).await;
+                let is_weekly = now_ms() >= self.listed_ms + 7 * DAY_SECONDS * 1000;
+                self.sweep(is_owed || is_weekly).await;
                 let is_another_kind =
                     last.is_some_and(|(_, last)| discriminant(&last) != discriminant(&control));
                 if is_another_kind || osc.uses_ration.has_one(&osc.metrics) {

@@ -10,13 +10,16 @@ from replay import Case, read_trace, replay, stack, with_ranges
 
 @pytest.mark.parametrize(
     ("workload", "rule", "is_checked"),
-    [("write-heavy", "auto", True), ("diurnal", "macaron", False)],
+    [
+        ("write-heavy --requests 8000 --days 14", "auto", True),
+        ("diurnal --requests 10000 --days 8", "macaron", False),
+    ],
 )
 def test_the_counted_bill_is_the_backtests(tmp_path, workload, rule, is_checked):
-    recipe = f"generate --workload {workload} --requests 6000 --days 12 --output trace.csv"
+    recipe = f"generate --workload {workload} --output trace.csv"
     subprocess.run([BINARY.with_name("cachefit"), *recipe.split()], cwd=tmp_path, check=True)
-    requests = with_ranges(read_trace(tmp_path / "trace.csv", 256), seed=1)
-    case = Case(requests, 256, 1024, 6 * 3600, rule, is_checked)
+    requests = with_ranges(read_trace(tmp_path / "trace.csv", 64), seed=1)
+    case = Case(requests, 64, 4096, 3 * 3600, rule, is_checked)
     result = replay(case, tmp_path / "run", BINARY.parent, stack(BINARY.parent))
     errors = {part: result.error(part) for part in MOST_ERROR}
     assert all(abs(errors[part]) <= most for part, most in MOST_ERROR.items()), errors

@@ -31,7 +31,7 @@ fn a_proxy_neither_takes_nor_collects_another_shares_packs() {
         let mut other = setup.with(&format!("--osc-ttl 1s {flags}")).start();
         assert_eq!(other.metric("osc_live_bytes"), 0.0);
         read(&mut other, 0..5, START_MS);
-        other.step_to(START_MS + 2 * DAY_MS);
+        other.step_to(START_MS + 8 * DAY_MS);
         assert_eq!(bucket.packs(), packs);
     }
 }

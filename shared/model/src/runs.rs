@@ -10,7 +10,10 @@ use crate::totals::{Flow, Traffic};
 pub enum Source {
     #[default]
     Origin,
+    /// The cache's bucket, in any pack.
     Cache,
+    /// The same, in this one.
+    Pack(u32),
     /// A pack that has not been written yet.
     Memory,
 }
@@ -31,7 +34,8 @@ pub struct Runs {
     /// Reads that begin elsewhere than in the cache's bucket, and runs there that follow others.
     first_elsewhere: f64,
     later_runs: f64,
-    in_memory: f64,
+    /// Hits that are known to make no request.
+    free_hits: f64,
     last: Source,
 }
 
@@ -43,11 +47,12 @@ impl Runs {
         match (access.continues(), source, has_switched && rate == Rate::EXACT) {
             (false, Source::Origin | Source::Memory, _) => self.first_elsewhere += rate.weight(),
             (true, Source::Origin, false) => self.joined_misses[access.origin()] += rate.weight(),
-            (true, Source::Cache, true) => self.later_runs += 1.0,
+            (true, Source::Cache | Source::Pack(_), true) => self.later_runs += 1.0,
+            (true, Source::Pack(_), false) => self.free_hits += rate.weight(),
             _ => {}
         }
         if source == Source::Memory {
-            self.in_memory += rate.weight();
+            self.free_hits += rate.weight();
         }
     }
 
@@ -59,10 +64,11 @@ impl Runs {
         })
     }
 
-    /// The cache's GETs for the rest of `traffic`: one to a run, and one for each further pack.
+    /// The cache's GETs for the rest of `traffic`: one to a run. Where the packs are not known, a run
+    /// is taken to go through full ones in order.
     pub fn gets(&self, prices: &Prices, traffic: &Traffic, misses: &[Flow]) -> f64 {
         let hits = traffic.block_reads.count - misses.iter().map(|flow| flow.count).sum::<f64>();
         let runs = (traffic.reads() - self.first_elsewhere).max(0.0) + self.later_runs;
-        runs + (hits - self.in_memory - runs).max(0.0) * prices.packs_per_block(traffic)
+        runs + (hits - self.free_hits - runs).max(0.0) * prices.packs_per_block(traffic)
     }
 }

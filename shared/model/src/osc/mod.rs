@@ -118,16 +118,20 @@ impl State {
         }
     }
 
+    /// `pack` is the item's, if it is cached.
     #[inline(always)]
-    fn count_requests(&mut self, access: Access, is_cached: bool) {
-        // A log that has to be sampled fills its packs too soon for hits in them to count.
-        let has_unwritten = self.packs.is_some() && self.rate == Rate::EXACT;
-        if has_unwritten && access.kind() != Kind::Drop && !access.continues() {
+    fn count_requests(&mut self, access: Access, pack: Option<u32>) {
+        // A sample's packs are not the real ones.
+        let knows_packs = self.packs.is_some() && self.rate == Rate::EXACT;
+        if knows_packs && access.kind() != Kind::Drop && !access.continues() {
             self.unwritten.begin_request(self.now_ms);
         }
         if access.kind() == Kind::Read {
-            let is_in_memory = has_unwritten && is_cached && self.unwritten.holds(access.id);
-            let source = if is_in_memory { Source::Memory } else { Source::of(is_cached) };
+            let source = match pack.filter(|_| knows_packs) {
+                Some(_) if self.unwritten.holds(access.id) => Source::Memory,
+                Some(pack) => Source::Pack(pack),
+                None => Source::of(pack.is_some()),
+            };
             self.usage.runs.note(access, source, self.rate);
         }
     }
@@ -227,7 +231,10 @@ impl Osc {
             self.advance(part.time_ms(access));
             self.expire_exactly(access.id);
             let is_cached = self.items.holds(access.id);
-            self.state.count_requests(access, is_cached);
+            self.state.count_requests(
+                access,
+                is_cached.then(|| self.items.slots[access.id as usize].pack),
+            );
             if access.kind() == Kind::Drop {
                 if is_cached {
                     dropped(index);
