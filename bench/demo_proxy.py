@@ -52,7 +52,7 @@ def in_words(control: Any) -> str:
         case {"size_bytes": size}:
             return f"keep {size * SCALE / 2**30:.1f} GiB"
         case {"ttl_seconds": ttls}:
-            return f"keep idle blocks for up to {max(ttls) / 3600:.0f} hours"
+            return f"keep a block that was read once for {ttls[1] / 86400:.1f} idle days"
     return str(control).replace("_", " ")
 
 
@@ -64,12 +64,14 @@ def say(text: str) -> None:
 def main() -> None:
     say(f"""An origin, a cache's bucket and cachefit-proxy start on loopback. boto3 makes
         {REQUESTS:,} reads over {DAYS} days of a stepped clock, and each byte stands for {SCALE:,}.
-        Every six hours cachefit analyses the proxy's log, and the proxy follows the advice.""")
+        Every six hours cachefit analyses the proxy's log, and the proxy follows the advice
+        at once (--advice-quorum 1).""")
     with tempfile.TemporaryDirectory(prefix="cachefit-demo-") as name:
         trace = Path(name) / "generated.csv"
         recipe = options(workload="short-lived", requests=REQUESTS, days=DAYS, objects=1500)
         measure([CACHEFIT, "generate", "--output", trace, "--object-size", "64MiB", *recipe])
-        case = Case(read_trace(trace, SCALE), SCALE, 16 << 10, 6 * 3600)
+        # With windows this long, waiting for three to agree would keep idle data for days.
+        case = Case(read_trace(trace, SCALE), SCALE, 16 << 10, 6 * 3600, quorum=1)
         result = replay(case, Path(name), BINARIES, analyser, boto3_client, CACHEFIT)
     print(f"\n{'':30}{'Egress':>10}{'Storage':>10}{'Requests':>10}{'Total':>10}")
     for label, bill in [

@@ -49,6 +49,7 @@ class Case:
     window_seconds: int
     rule: str = "auto"
     is_checked: bool = True
+    quorum: int = 3
 
     def settings(self) -> str:
         """As TOML."""
@@ -224,6 +225,7 @@ def replay(
             *("--cache-endpoint", f"http://{bucket.address}", "--block-size", case.block_bytes),
             *("--window", case.window_seconds, "--access-log-every", case.window_seconds),
             *("--access-log", logs, "--advice", work, "--dram-size", 0),
+            *("--advice-quorum", case.quorum),
             *("--stepped-clock", bucket.now_ms, "--idle-timeout", "10m"),
             *(() if case.is_checked else ("--immutable-prefix", "s3://bucket")),
         ]
