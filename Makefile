@@ -59,7 +59,7 @@ bench: tools
 compat: target/tools/bin/cargo-semver-checks
 	CARGO_BUILD_BUILD_DIR=$(abspath $(TARGET))/compat \
 		$< semver-checks --workspace --exclude cachefit-tests --exclude cachefit-studies \
-		--exclude cachefit-proxy --baseline-rev $(RELEASED) --release-type minor --default-features
+		--exclude cachefit-proxy --exclude cachefit-spans --baseline-rev $(RELEASED) --release-type minor --default-features
 
 invoke: tools debug-binaries
 	$(TOOLS)/python scripts/invoke.py $(BINARIES)

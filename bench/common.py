@@ -78,13 +78,13 @@ def generate(path: Path, **values: Argument) -> Path:
     return path
 
 
-def public_trace(name: str) -> Path | None:
+def public_trace(name: str, kind: str = "traces") -> Path | None:
     """A trace below CACHEFIT_TEST_DATA. Says so if it is left out."""
     folder = os.environ.get("CACHEFIT_TEST_DATA")
     if not folder:
         print(f"Skipped {name}: CACHEFIT_TEST_DATA is not set.\n")
         return None
-    return Path(folder) / "traces" / name
+    return Path(folder) / kind / name
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

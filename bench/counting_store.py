@@ -4,7 +4,8 @@ import contextlib
 import itertools
 import re
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
@@ -25,6 +26,7 @@ class Store:
     held_bytes: int = 0
     byte_seconds: float = 0
     now_ms: int = 0
+    wait_seconds: Callable[[], float] | None = None  # before a GET's reply
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def step_to(self, time_ms: int) -> None:
@@ -72,6 +74,8 @@ class Handler(BaseHTTPRequestHandler):
             return self.list_keys(url.path.rstrip("/") + "/", prefix[0])
         with store.lock:
             store.gets += 1
+        if store.wait_seconds:
+            time.sleep(store.wait_seconds())
         if not (found := store.objects.get(url.path)):
             return self.reply(404)
         etag, content = found

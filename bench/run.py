@@ -5,6 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import forecasts
 import frontier
 import loop
 import ranged
@@ -13,6 +14,7 @@ import rules
 import sampling
 import serverless
 import serving
+import spans
 import speed
 import week
 from common import RELEASE, missed_targets
@@ -36,6 +38,9 @@ BENCHMARKS = {
     "proxy": serving.hits,
     "proxy-memory": serving.memory,
     "loop": loop.bills,
+    "spans": spans.speed,
+    "blind": forecasts.blind,
+    "nezha": forecasts.nezha,
 }
 
 

@@ -13,6 +13,7 @@ pub mod proxy;
 #[allow(dead_code)]
 #[path = "../../proxy/src/s3/mod.rs"]
 mod s3;
+pub mod spans;
 #[path = "../../proxy/src/osc/table.rs"]
 mod table;
 

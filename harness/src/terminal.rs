@@ -120,6 +120,10 @@ impl Text {
         self.lines([format!("\n{}", style(text).cyan().bold())])
     }
 
+    pub fn gap(self) -> Self {
+        self.lines([""])
+    }
+
     pub fn paragraph(self, text: &str) -> Self {
         self.lines(wrapped(text, "  ", "  "))
     }

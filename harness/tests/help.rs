@@ -2,7 +2,9 @@
 
 #[test]
 fn the_help_of_each_main_command_has_examples() {
-    for command in ["analyze", "curves", "backtest", "search", "generate", "status"] {
+    for command in
+        ["analyze", "curves", "backtest", "search", "slack", "export", "generate", "status"]
+    {
         let output = std::process::Command::new(env!("CARGO_BIN_EXE_cachefit"))
             .args([command, "--help"])
             .output()

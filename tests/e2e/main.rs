@@ -20,6 +20,7 @@ mod requests;
 mod same_results;
 mod schedule;
 mod search;
+mod slack;
 mod state;
 mod stored_formats;
 mod support;

@@ -1,6 +1,7 @@
 //! Every report opens in a browser without an error, a request or anything cut off.
 
-use crate::support::{Folder, START, csv, succeeded, tool};
+use crate::slack::traces;
+use crate::support::{Folder, START, csv, root, succeeded, tool};
 
 const MARKUP: &str = "<img src=x onerror=alert(1)>\"'&.csv";
 
@@ -15,6 +16,18 @@ fn reports() -> (Folder, Vec<String>) {
         csv((0..3000).map(|minute| format!("{},GET,{minute},1000000,,", START + minute * 60))),
     );
     folder.write(&format!("hostile/{MARKUP}"), folder.read("hour.csv") + "<script>\n");
+    folder.write("hostile.json", traces(MARKUP));
+    folder
+        .write("shop.json.gz", std::fs::read(root().join("tests/recorded/usual.json.gz")).unwrap());
+    let traced = [
+        ("slack shop.json.gz --delay S3=25ms --slo p95=150ms", "slack-shop.html"),
+        ("slack hostile.json", "slack-hostile.html"),
+        ("analyze usual.csv --traces hostile.json --slo p95=400ms", "analyze-traced.html"),
+    ];
+    let traced = traced.map(|(line, name)| {
+        folder.run(&format!("{line} --report {name}"));
+        name.to_owned()
+    });
     let usual = [
         "analyze usual.csv --item-budget 3000 --policy lru,sieve",
         "curves usual.csv --item-budget 3000 --policy lru,fifo,s3fifo",
@@ -43,6 +56,7 @@ fn reports() -> (Folder, Vec<String>) {
         .chain(awkward)
         .chain(["analyze hostile".to_owned()])
         .map(write)
+        .chain(traced)
         .collect();
     (folder, names)
 }
@@ -70,5 +84,10 @@ fn every_report_is_clean_in_headless_chromium_and_text_from_logs_stays_text() {
             .unwrap()
             .starts_with("Not worth it: every cache costs more")
     );
-    assert!(seen["analyze-hostile.html"]["text"].as_str().unwrap().contains(MARKUP));
+    assert_eq!(seen["slack-shop.html"]["charts"], 3);
+    let texts =
+        [("analyze-hostile", MARKUP), ("slack-hostile", MARKUP), ("analyze-traced", "End to end")];
+    for (name, text) in texts {
+        assert!(seen[format!("{name}.html")]["text"].as_str().unwrap().contains(text), "{name}");
+    }
 }

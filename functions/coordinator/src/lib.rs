@@ -32,6 +32,8 @@ use cachefit_platform::{ErrorKind, Result};
 pub use bill::{Deployment, estimate as estimate_analysis_cost};
 use capacity::Capacity;
 pub use local::Log;
+#[doc(hidden)]
+pub use local::{LogFile, find_files};
 pub use month::MonthlyBill;
 pub use notes::{basics, price_assumption};
 

@@ -2,6 +2,7 @@
 
 mod export;
 mod generate;
+mod traces;
 
 use std::path::PathBuf;
 
@@ -17,6 +18,7 @@ use clap::{
 use crate::{flags, terminal};
 pub(crate) use export::{Export, OtherCache};
 pub(crate) use generate::Generate;
+pub(crate) use traces::{Question, Slack, Traced};
 
 /// Says how large a cache in front of remote object storage should be, and what it would save.
 #[derive(Parser)]
@@ -47,7 +49,8 @@ pub(crate) enum Command {
 Examples:
   cachefit analyze access.log.gz
   cachefit analyze logs/ --exclude-cidr 10.0.0.0/8 --report advice.html
-  cachefit analyze logs/ --state .cachefit --json")]
+  cachefit analyze logs/ --state .cachefit --json
+  cachefit analyze logs/ --traces traces/ --slo p95=800ms")]
     Analyze {
         /// Files, folders, - for standard input, or s3://bucket/prefix
         #[arg(value_name = "LOG", required_unless_present = "roll_back")]
@@ -56,6 +59,8 @@ Examples:
         state: State,
         #[command(flatten)]
         common: Common,
+        #[command(flatten)]
+        traced: Traced,
     },
     /// Count misses and miss bytes by cache size, over the whole log
     #[command(after_help = "\
@@ -99,6 +104,13 @@ Examples:
         #[command(flatten)]
         common: Common,
     },
+    /// Show each call's slack in distributed traces, and forecast end-to-end latency
+    #[command(after_help = "\
+Examples:
+  cachefit slack traces.json --report slack.html
+  cachefit slack traces/ --delay cart=40ms --delay S3=-25ms
+  cachefit slack traces/ --endpoint checkout --slo p95=800ms")]
+    Slack(Slack),
     /// Print the latest recommendation of a deployed stack or a state folder
     #[command(after_help = "\
 Examples:

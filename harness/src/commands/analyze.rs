@@ -1,19 +1,23 @@
 //! `analyze`, `demo` and `status`: the commands that show a recommendation.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use cachefit_model::units::{MIB, bytes, counted, duration, usd};
-use cachefit_platform::output::{Advice, Answer, Recommendation};
+use cachefit_platform::output::{Advice, Answer, Recommendation, WholeCurves};
 use cachefit_platform::payloads::coordinator::{Action, Order, Request, RolledBack};
+use cachefit_report::slack::end_to_end_table;
 use cachefit_report::{
     Table, answer_page, block_size_table, cache_heading, cache_label, confidence, configured_note,
     dram_note, dram_size, month_table, net_note, osc_reason, range_note,
 };
+use cachefit_spans::Model;
+use cachefit_studies::end_to_end::Link;
 use cachefit_studies::generate::{Recipe, Workload};
 
 use super::{
-    capture_streams, check_target, generate, present, print_json, shown, stored_answer, with_basis,
+    capture_streams, check_target, generate, present, print_json, shown, slack, stored_answer,
+    with_basis,
 };
-use crate::cli::{Common, Output, RuntimeName, State};
+use crate::cli::{Common, Output, RuntimeName, State, Traced};
 use crate::interrupt;
 use crate::runtime::Bundle;
 use crate::terminal::{self, Text, bar};
@@ -23,7 +27,12 @@ const CURVE_ROWS: usize = 7;
 /// The demo gives a target, so that its answer shows DRAM too.
 const DEMO_TARGET_MS: &str = "170";
 
-pub(super) fn run(mut logs: Vec<String>, flags: &State, common: &Common) -> Result<()> {
+pub(super) fn run(
+    mut logs: Vec<String>,
+    flags: &State,
+    mut common: Common,
+    traced: &Traced,
+) -> Result<()> {
     let state = flags.folder.as_deref();
     check_target(common.output.report.as_deref(), &logs)?;
     if let Some(state) = state {
@@ -33,7 +42,13 @@ pub(super) fn run(mut logs: Vec<String>, flags: &State, common: &Common) -> Resu
         );
         ensure!(!state.is_file(), "--state needs a folder, and {} is a file", shown(state));
     }
-    let bundle = Bundle::start(common, RuntimeName::InProcess, state, &logs)?;
+    let model = read_traces(traced, &common, &logs)?;
+    let _copies = if model.is_some() { capture_streams(&mut logs)? } else { None };
+    let link = model.as_ref().map(|model| link(model, traced, &common, &logs)).transpose()?;
+    if let Some(target_ms) = link.as_ref().and_then(Link::target_ms) {
+        common.set_by_default("latency_target_ms", &target_ms.to_string())?;
+    }
+    let bundle = Bundle::start(&common, RuntimeName::InProcess, state, &logs)?;
     let settings = &bundle.coordinator.settings;
     common.warn_of_idle_flags("analyze", settings, state.is_some());
     if flags.roll_back && logs.is_empty() {
@@ -60,7 +75,54 @@ pub(super) fn run(mut logs: Vec<String>, flags: &State, common: &Common) -> Resu
     } else if is_configured {
         answer.configured = bundle.study(&order.request.logs)?.configured()?;
     }
+    link.iter().for_each(|link| link.add_to(&mut answer));
     show(&answer, &common.output)
+}
+
+fn read_traces(
+    Traced { traces, question }: &Traced,
+    common: &Common,
+    logs: &[String],
+) -> Result<Option<Model>> {
+    if traces.is_empty() {
+        let is_asked = question.slo.is_some()
+            || !question.endpoint.is_empty()
+            || !question.read_span.is_empty();
+        ensure!(!is_asked, "--slo, --endpoint and --read-span need --traces");
+        return Ok(None);
+    }
+    ensure!(!logs.is_empty(), "--traces needs logs");
+    ensure!(
+        question.slo.is_none() || common.settings()?.latency_target_ms.is_none(),
+        "--slo sets the latency target, so leave out --latency-target-ms"
+    );
+    let is_piped = |all: &[String]| all.iter().any(|it| it == "-");
+    ensure!(
+        !(is_piped(traces) && is_piped(logs)),
+        "standard input can be the log or the traces, not both"
+    );
+    check_target(common.output.report.as_deref(), traces)?;
+    slack::read(traces, question).map(Some)
+}
+
+/// The target depends on how many blocks a read has, so the logs are counted first.
+fn link<'a>(
+    model: &'a Model,
+    traced: &Traced,
+    common: &Common,
+    logs: &[String],
+) -> Result<Link<'a>> {
+    let reads = model.reads().map_err(|why| anyhow!(why))?;
+    let bundle = Bundle::start(common, RuntimeName::InProcess, None, logs)?;
+    let request = Request {
+        action: Action::Curves,
+        logs: logs.to_vec(),
+        sizes: vec![MIB],
+        ..Request::default()
+    };
+    let counted: WholeCurves = bundle.ask(&request)?;
+    let (settings, replayed) = (&bundle.coordinator.settings, &counted.basics.input.replayed);
+    Ok(Link::new((model, reads), traced.question.slo, settings, replayed)?)
 }
 
 pub(super) fn demo(mut common: Common) -> Result<()> {
@@ -104,8 +166,8 @@ pub(super) fn status(location: &str, output: &Output) -> Result<()> {
 }
 
 fn show(answer: &Answer, output: &Output) -> Result<()> {
-    let basics = &answer.recommendation.basics;
-    present(output, answer, basics, || answer_page(answer), || text(answer).print())
+    let warnings = &answer.recommendation.basics.warnings;
+    present(output, answer, warnings, || answer_page(answer), || text(answer).print())
 }
 
 fn text(answer: &Answer) -> Text {
@@ -132,7 +194,11 @@ fn text(answer: &Answer) -> Text {
             .heading("Monthly cost by cache size")
             .table(&cost_curve(advice, &label.to_lowercase()))
             .heading(&format!("DRAM: {}", dram_size(answer)))
-            .paragraph(&dram_note(answer))
+            .paragraph(&dram_note(answer));
+        if let Some(all) = &answer.end_to_end {
+            text = text.heading("End to end").paragraph(&all.summary).table(&end_to_end_table(all));
+        }
+        text = text
             .heading("How sure")
             .paragraph(&format!("{} It holds as of {as_of}.", confidence(advice)));
     }

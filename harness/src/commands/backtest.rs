@@ -22,7 +22,13 @@ pub(super) fn run(logs: &[String], common: &Common) -> Result<()> {
     check_target(common.output.report.as_deref(), logs)?;
     let (_, result) = study(("backtest", "Replaying strategies"), logs, common, Study::backtest)?;
     let json = WithInput { result: &result, input: result.input.clone() };
-    present(&common.output, &json, &result.basics, || page(&result), || text(&result).print())
+    present(
+        &common.output,
+        &json,
+        &result.basics.warnings,
+        || page(&result),
+        || text(&result).print(),
+    )
 }
 
 fn by_cost(result: &Backtest) -> Vec<(Strategy, &Outcome)> {

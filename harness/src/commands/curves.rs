@@ -41,7 +41,7 @@ pub(super) fn run(
     present(
         &common.output,
         &answer,
-        &curves.basics,
+        &curves.basics.warnings,
         || further_curves_page(curves, &answer.input),
         print,
     )

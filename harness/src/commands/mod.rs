@@ -7,6 +7,7 @@ mod curves;
 mod export;
 mod generate;
 mod search;
+mod slack;
 mod stored_answer;
 
 use std::fs::File;
@@ -35,7 +36,10 @@ pub(crate) fn run(command: Command) -> Result<()> {
     }
     match command {
         Command::Demo { common } => analyze::demo(common),
-        Command::Analyze { logs, state, common } => analyze::run(logs, &state, &common),
+        Command::Analyze { logs, state, common, traced } => {
+            analyze::run(logs, &state, common, &traced)
+        }
+        Command::Slack(flags) => slack::run(flags),
         Command::Status { location, output } => analyze::status(&location, &output),
         Command::Curves { logs, sizes, csv, common } => curves::run(logs.logs, sizes, csv, &common),
         Command::Backtest { logs, common } => backtest::run(&logs.logs, &common),
@@ -172,7 +176,7 @@ fn with_basis(text: Text, basics: &Basics, input: &FurtherInput) -> Text {
 fn present(
     output: &Output,
     result: &impl Serialize,
-    basics: &Basics,
+    warnings: &[String],
     page: impl FnOnce() -> Page,
     print: impl FnOnce() -> std::io::Result<()>,
 ) -> Result<()> {
@@ -186,7 +190,7 @@ fn present(
         if std::io::stdout().is_terminal() && !output.json {
             terminal::note("");
         }
-        basics.warnings.iter().for_each(|warning| terminal::warn(warning));
+        warnings.iter().for_each(|warning| terminal::warn(warning));
     }
     if let Some(path) = reported? {
         terminal::note(&format!("Report: {}", shown(&std::path::absolute(path)?)));

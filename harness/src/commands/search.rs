@@ -21,7 +21,13 @@ pub(super) fn run(logs: &[String], write_config: Option<&Path>, common: &Common)
     check_target(common.output.report.as_deref(), logs).and(check_target(write_config, logs))?;
     let (study, result) = study(("search", "Searching"), logs, common, Study::search)?;
     let json = WithInput { result: &result, input: result.input.clone() };
-    present(&common.output, &json, &result.basics, || page(&result), || text(&result).print())?;
+    present(
+        &common.output,
+        &json,
+        &result.basics.warnings,
+        || page(&result),
+        || text(&result).print(),
+    )?;
     if let Some(path) = write_config {
         let best = result.best.with_context(|| {
             format!("no configuration meets the limits, so {} was not written", shown(path))

@@ -37,6 +37,8 @@ pub use error::{Blame, Cause, LogError, Refusal};
 pub use filter::{Filters, Selection};
 pub use in_order::InOrder;
 pub use input::seen::{Fingerprint, Seen};
+#[doc(hidden)]
+pub use input::whole_text;
 pub use input::{Memory, Source};
 pub use ipnet::IpNet;
 pub use options::{DateOrder, DecimalMark, Encoding, Format, ReadOptions, TimeUnit};

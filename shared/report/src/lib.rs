@@ -9,8 +9,11 @@ mod curves;
 mod page;
 mod range;
 mod recommendation;
+#[doc(hidden)]
+pub mod slack;
 mod svg;
 mod table;
+mod waterfall;
 mod words;
 
 pub use axis::{Axis, Unit};

@@ -96,7 +96,11 @@ pub struct Page {
 impl Page {
     /// A page that opens with its `answer`, then how sure that is, then any warnings.
     pub fn new(title: &str, answer: &str, confidence: &str, basics: &Basics) -> Self {
-        Self::titled(title).with(html! { h1 { (answer) } }).text(confidence).warnings(basics)
+        Self::headed(title, answer).text(confidence).warnings(&basics.warnings)
+    }
+
+    pub(crate) fn headed(title: &str, answer: &str) -> Self {
+        Self::titled(title).with(html! { h1 { (answer) } })
     }
 
     /// A page that opens with `sentence`, marked with the colour of its `verdict`.
@@ -108,13 +112,13 @@ impl Page {
         Self { title: title.to_owned(), body: vec![html! { p.soft { "cachefit · " (title) } }] }
     }
 
-    pub(crate) fn warnings(self, Basics { warnings, .. }: &Basics) -> Self {
+    pub(crate) fn warnings(self, warnings: &[String]) -> Self {
         self.with(html! {
             @if !warnings.is_empty() { ul.warnings { @for warning in warnings { li { (warning) } } } }
         })
     }
 
-    fn with(mut self, markup: Markup) -> Self {
+    pub(crate) fn with(mut self, markup: Markup) -> Self {
         self.body.push(markup);
         self
     }
@@ -159,12 +163,12 @@ impl Page {
     /// The same, with the columns that were chosen.
     #[doc(hidden)]
     pub fn further_basis(self, basics: &Basics, further: &FurtherInput) -> Self {
-        let assumptions =
-            html! { ul { @for assumption in &basics.assumptions { li { (assumption) } } } };
-        self.section("What was read")
-            .table(&further_input_table(basics, further))
-            .section("What this assumes")
-            .with(assumptions)
+        self.read_and_assumed(&further_input_table(basics, further), &basics.assumptions)
+    }
+
+    pub(crate) fn read_and_assumed(self, read: &Table, assumptions: &[String]) -> Self {
+        let assumptions = html! { ul { @for assumption in assumptions { li { (assumption) } } } };
+        self.section("What was read").table(read).section("What this assumes").with(assumptions)
     }
 
     /// The file.

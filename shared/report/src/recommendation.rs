@@ -8,6 +8,7 @@ use cachefit_platform::output::{
 };
 
 use crate::range::{block_size_table, range_note, span};
+use crate::slack::end_to_end_table;
 use crate::words::{
     cache_heading, cache_label, configured_note, dram_note, dram_size, month_table, net_note,
     size_or_none,
@@ -150,7 +151,7 @@ pub fn answer_page(answer: &Answer) -> Page {
             .figures(&figures(answer))
             .text(rest.trim_start()),
     };
-    curves(details(page.warnings(basics), answer), answer)
+    curves(details(page.warnings(&basics.warnings), answer), answer)
 }
 
 /// The net saving, the bill, and the cache.
@@ -207,9 +208,14 @@ fn details(mut page: Page, answer: &Answer) -> Page {
             .text("Each policy at its best fixed size:")
             .table(&Table::new(["Policy", "Size", "A month", "Gain over lru"], rows));
     }
-    page.section(&format!("DRAM: {}", dram_size(answer)))
+    page = page
+        .section(&format!("DRAM: {}", dram_size(answer)))
         .text(&dram_note(answer))
-        .chart(&latency_chart(answer))
+        .chart(&latency_chart(answer));
+    match &answer.end_to_end {
+        Some(all) => page.section("End to end").text(&all.summary).table(&end_to_end_table(all)),
+        None => page,
+    }
 }
 
 /// The curves, the history and the basis.

@@ -23,6 +23,8 @@
 #![warn(missing_docs)]
 
 mod backtest;
+#[doc(hidden)]
+pub mod end_to_end;
 pub mod generate;
 mod search;
 mod study;

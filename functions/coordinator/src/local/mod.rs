@@ -26,6 +26,7 @@ use crate::notes::OverFetch;
 pub(crate) use files::{read_in_order, read_remote};
 pub use log::Log;
 pub(crate) use sources::open_object;
+pub use sources::{LogFile, find as find_files};
 pub(crate) use state::analyze_with_state;
 pub(crate) use undo::roll_back;
 

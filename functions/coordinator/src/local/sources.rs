@@ -16,7 +16,7 @@ enum Place {
     StandardInput,
 }
 
-pub(super) struct LogFile<'a> {
+pub struct LogFile<'a> {
     name: String,
     place: Place,
     pub bytes: u64,
@@ -67,7 +67,7 @@ impl Source for LogFile<'_> {
 }
 
 /// The files that `locations` stand for, each once, in the order given and then by name.
-pub(super) fn find<'a>(locations: &[String], progress: &'a AtomicU64) -> Result<Vec<LogFile<'a>>> {
+pub fn find<'a>(locations: &[String], progress: &'a AtomicU64) -> Result<Vec<LogFile<'a>>> {
     let (mut files, mut seen) = (Vec::new(), HashSet::new());
     for location in locations {
         let failed = |error: io::Error| {

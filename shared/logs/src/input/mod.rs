@@ -131,6 +131,25 @@ pub(crate) fn open<'a>(
     source: &'a dyn Source,
     options: &ReadOptions,
 ) -> Result<(Option<Format>, Stream<'a>), Cause> {
+    let (head, stream) = decompressed(source, options.max_bytes.unwrap_or(MAX_BYTES))?;
+    match options.format {
+        Some(Format::Parquet | Format::OracleGeneral) => Ok((options.format, stream)),
+        None if head.starts_with(b"PAR1") => Ok((Some(Format::Parquet), stream)),
+        None if is_oracle_general(&head) => Ok((Some(Format::OracleGeneral), stream)),
+        _ => Ok((None, lines(decoded(&head, stream, options)?)?)),
+    }
+}
+
+/// All of `source`, decompressed, and in UTF-8 if it marks another encoding.
+#[doc(hidden)]
+pub fn whole_text(source: &dyn Source, max_bytes: u64) -> Result<Vec<u8>, Cause> {
+    let ((head, stream), mut text) = (decompressed(source, max_bytes)?, Vec::new());
+    decoded(&head, stream, &ReadOptions::default())?.read_to_end(&mut text)?;
+    Ok(text)
+}
+
+/// With its first bytes.
+fn decompressed(source: &dyn Source, max_bytes: u64) -> Result<(Vec<u8>, Stream<'_>), Cause> {
     let raw_bytes = Arc::new(AtomicU64::new(0));
     let (mut head, mut stream) =
         peek(Box::new(Raw(source.open().map_err(Cause::Io)?, raw_bytes.clone())))?;
@@ -147,21 +166,14 @@ pub(crate) fn open<'a>(
             _ => break,
         };
     }
-    let stream = Box::new(Limited {
-        stream,
-        raw_bytes,
-        bytes: 0,
-        max_bytes: options.max_bytes.unwrap_or(MAX_BYTES),
-    });
-    match options.format {
-        Some(Format::Parquet | Format::OracleGeneral) => Ok((options.format, stream)),
-        None if head.starts_with(b"PAR1") => Ok((Some(Format::Parquet), stream)),
-        None if is_oracle_general(&head) => Ok((Some(Format::OracleGeneral), stream)),
-        _ => Ok((None, text(&head, stream, options)?)),
-    }
+    Ok((head, Box::new(Limited { stream, raw_bytes, bytes: 0, max_bytes })))
 }
 
-fn text<'a>(head: &[u8], stream: Stream<'a>, options: &ReadOptions) -> Result<Stream<'a>, Cause> {
+fn decoded<'a>(
+    head: &[u8],
+    stream: Stream<'a>,
+    options: &ReadOptions,
+) -> Result<Stream<'a>, Cause> {
     let unsupported = |what: &str, fix: &str| {
         Err(Cause::Unrecognised(format!("it is {what}, which cachefit does not read; {fix}")))
     };
@@ -182,7 +194,7 @@ fn text<'a>(head: &[u8], stream: Stream<'a>, options: &ReadOptions) -> Result<St
         [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
         _ => options.encoding.map(|encoding| encoding.0),
     };
-    let (mut head, mut stream) = peek(match encoding {
+    Ok(match encoding {
         None if !head.starts_with("\u{feff}".as_bytes()) => stream,
         _ => Box::new(
             DecodeReaderBytesBuilder::new()
@@ -192,7 +204,12 @@ fn text<'a>(head: &[u8], stream: Stream<'a>, options: &ReadOptions) -> Result<St
                 .strip_bom(true)
                 .build(stream),
         ),
-    })?;
+    })
+}
+
+/// With a record on each.
+fn lines(text: Stream<'_>) -> Result<Stream<'_>, Cause> {
+    let (mut head, mut stream) = peek(text)?;
     if head.split_last().is_some_and(|(_, rest)| rest.contains(&b'\r')) && !head.contains(&b'\n') {
         (head, stream) = peek(Box::new(CarriageReturns(stream)))?;
     }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Value, json, to_value};
 
 use super::further::{FurtherInput, deserialize_both, merge, serialize_merged};
-use super::{CurvePoint, Recommendation};
+use super::{CurvePoint, EndToEnd, Recommendation};
 
 /// What `analyze` prints and `latest.json` holds, whole.
 #[derive(Clone, Debug)]
@@ -36,6 +36,8 @@ pub struct Answer {
     pub input: FurtherInput,
     /// The share of reads that the cache is taken to check with the origin.
     pub revalidate: f64,
+    /// If traces were given: what the advice means for their requests.
+    pub end_to_end: Option<EndToEnd>,
 }
 
 /// What the analysis gives with one block size.
@@ -166,6 +168,7 @@ impl From<Recommendation> for Answer {
             configured: None,
             input: FurtherInput::default(),
             revalidate: 0.0,
+            end_to_end: None,
         }
     }
 }
@@ -197,6 +200,9 @@ struct Further {
     /// The share of reads that the cache is taken to check with the origin.
     #[serde(default)]
     revalidate: f64,
+    /// With `--traces`: what the advice means for the traced requests.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    end_to_end: Option<EndToEnd>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -235,6 +241,7 @@ impl Serialize for Answer {
             block_sizes: self.block_sizes.clone(),
             configured: self.configured.clone(),
             revalidate: self.revalidate,
+            end_to_end: self.end_to_end.clone(),
         };
         let first = Ok(json!({ "verdict": self.verdict }));
         serialize_merged([first, to_value(&self.recommendation), to_value(further)], out)
@@ -261,6 +268,7 @@ impl<'de> Deserialize<'de> for Answer {
             configured: further.configured,
             input: further.input,
             revalidate: further.revalidate,
+            end_to_end: further.end_to_end,
         })
     }
 }

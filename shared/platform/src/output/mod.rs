@@ -1,6 +1,7 @@
 //! The JSON that users read. `docs/recommendation.schema.json` is generated from these types.
 
 mod answer;
+mod end_to_end;
 mod further;
 
 pub use answer::{Answer, BlockSizeSaving, Configured, SteadyDram};
@@ -17,6 +18,7 @@ use cachefit_model::rules::dram::Basis;
 pub use cachefit_model::rules::verdict::Verdict;
 use cachefit_model::slicer::Sample;
 use cachefit_model::totals::Replayed;
+pub use end_to_end::{EndToEnd, EndToEndCase};
 pub use further::{FurtherInput, Gap, WithInput};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

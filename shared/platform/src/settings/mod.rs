@@ -9,6 +9,8 @@ use std::collections::BTreeMap;
 
 use cachefit_logs::printable;
 pub use table::{About, SETTINGS, Section, Settings};
+#[doc(hidden)]
+pub use values::suggestion;
 pub use values::{Arity, Grouping, Routing, Seconds, Share, Size, Strategy, Value};
 
 use crate::error::{Error, ErrorKind, Result};

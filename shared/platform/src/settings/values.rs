@@ -38,7 +38,7 @@ pub trait Value: Sized {
 }
 
 /// "; did you mean x?" for the nearest of `known`, if any is near.
-pub(super) fn suggestion<'a>(text: &str, known: impl Iterator<Item = &'a str>) -> String {
+pub fn suggestion<'a>(text: &str, known: impl Iterator<Item = &'a str>) -> String {
     let nearest = known
         .map(|name| (strsim::jaro_winkler(text, name), name))
         .max_by(|a, b| a.0.total_cmp(&b.0));

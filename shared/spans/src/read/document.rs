@@ -1,0 +1,125 @@
+//! Walks a JSON document, and knows each format by the names of its fields.
+
+use std::fmt;
+
+use serde::Deserialize;
+use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
+
+use super::{Spans, jaeger, otlp, zipkin};
+
+#[derive(Deserialize)]
+#[serde(field_identifier, rename_all = "camelCase")]
+enum Field {
+    /// The envelope of a query's answer.
+    #[serde(alias = "result", alias = "trace")]
+    Data,
+    #[serde(alias = "resource_spans", alias = "batches")]
+    ResourceSpans,
+    #[serde(rename = "traceID")]
+    JaegerTraceId,
+    Spans,
+    Processes,
+    TraceId,
+    Id,
+    ParentId,
+    Name,
+    Kind,
+    Timestamp,
+    Duration,
+    LocalEndpoint,
+    RemoteEndpoint,
+    Tags,
+    BinaryAnnotations,
+    #[serde(other)]
+    Other,
+}
+
+/// Lists, at any depth, of objects that hold spans or are one.
+pub(super) struct Document<'a>(pub &'a mut Spans);
+
+impl<'de> DeserializeSeed<'de> for Document<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, source: D) -> Result<(), D::Error> {
+        source.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Document<'_> {
+    type Value = ();
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("traces or spans")
+    }
+
+    fn visit_unit<E>(self) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
+        while list.next_element_seed(Document(self.0))?.is_some() {}
+        Ok(())
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        let (mut trace, mut span) = (jaeger::Trace::default(), zipkin::Span::default());
+        while let Some(field) = map.next_key()? {
+            match field {
+                Field::Data => map.next_value_seed(Document(self.0))?,
+                Field::ResourceSpans => map.next_value_seed(Resources(self.0))?,
+                Field::JaegerTraceId => trace.id = map.next_value()?,
+                Field::Spans => trace.spans = map.next_value()?,
+                Field::Processes => trace.processes = map.next_value()?,
+                Field::TraceId => span.trace_id = Some(map.next_value()?),
+                Field::Id => span.id = Some(map.next_value()?),
+                Field::ParentId => span.parent_id = map.next_value()?,
+                Field::Name => span.name = map.next_value()?,
+                Field::Kind => span.kind = map.next_value()?,
+                Field::Timestamp => span.timestamp = map.next_value()?,
+                Field::Duration => span.duration = map.next_value()?,
+                Field::LocalEndpoint => span.local = map.next_value()?,
+                Field::RemoteEndpoint => span.remote = map.next_value()?,
+                Field::Tags => span.tags = map.next_value()?,
+                Field::BinaryAnnotations => {
+                    return Err(Error::custom(
+                        "Zipkin's version 1 is not read; export from /api/v2",
+                    ));
+                }
+                Field::Other => _ = map.next_value::<IgnoredAny>()?,
+            }
+        }
+        trace.add_to(self.0);
+        span.add_to(self.0);
+        Ok(())
+    }
+}
+
+/// OTLP's list of them, taken one at a time.
+struct Resources<'a>(&'a mut Spans);
+
+impl<'de> DeserializeSeed<'de> for Resources<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, source: D) -> Result<(), D::Error> {
+        source.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Resources<'_> {
+    type Value = ();
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("a list of resources")
+    }
+
+    fn visit_unit<E>(self) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
+        while let Some(resource) = list.next_element::<otlp::ResourceSpans<'_>>()? {
+            resource.add_to(self.0);
+        }
+        Ok(())
+    }
+}

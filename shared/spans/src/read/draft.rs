@@ -1,0 +1,69 @@
+//! A span as a format gives it, and what its attributes mean.
+
+use super::value::Loose;
+use crate::span::Kind;
+
+const S3: &str = "S3";
+
+#[derive(Default)]
+pub(super) struct Draft<'a> {
+    pub trace: u64,
+    pub id: u64,
+    pub parent: u64,
+    pub start_us: Option<u64>,
+    pub duration_us: Option<u64>,
+    pub service: &'a str,
+    pub operation: &'a str,
+    pub kind: Kind,
+    pub follows: bool,
+    pub peer: &'a str,
+    pub database: &'a str,
+    pub rpc_service: &'a str,
+    pub rpc_method: &'a str,
+}
+
+/// From a name in any format's spelling, or from OTLP's number.
+pub(super) fn kind_of(value: &Loose<'_>) -> Kind {
+    let name = value.text().trim_start_matches("SPAN_KIND_");
+    let known =
+        [(2, "server", Kind::Server), (3, "client", Kind::Client), (5, "consumer", Kind::Consumer)];
+    let is_it = |it: &&(u64, &str, Kind)| {
+        name.eq_ignore_ascii_case(it.1) || matches!(value, Loose::Whole(number) if *number == it.0)
+    };
+    known.iter().find(is_it).map_or(Kind::Other, |it| it.2)
+}
+
+impl<'a> Draft<'a> {
+    pub fn take_attribute(&mut self, key: &str, value: &'a Loose<'a>) {
+        match key {
+            "span.kind" => self.kind = kind_of(value),
+            "peer.service" | "service.peer.name" => self.peer = value.text(),
+            "db.system" | "db.system.name" => self.database = value.text(),
+            "rpc.service" => self.rpc_service = value.text(),
+            "rpc.method" => self.rpc_method = value.text(),
+            _ => {}
+        }
+    }
+
+    /// The call to S3 that it is. Zipkin's servers lower the case of a name.
+    fn s3_call(&self) -> Option<&str> {
+        let after_s3 = |name: &'a str| {
+            let (service, call) = name.split_at_checked(S3.len())?;
+            call.strip_prefix(['.', '/']).filter(|_| service.eq_ignore_ascii_case(S3))
+        };
+        let is_to_s3 =
+            matches!(self.rpc_service, S3 | "s3" | "Amazon S3") && !self.rpc_method.is_empty();
+        after_s3(self.rpc_method)
+            .or(is_to_s3.then_some(self.rpc_method))
+            .or(after_s3(self.operation))
+    }
+
+    /// The service that it calls, and whether that is to read an object.
+    pub fn target(&self) -> (&str, bool) {
+        let call = self.s3_call();
+        let named = [self.peer, self.database, call.map_or("", |_| S3)];
+        let is_incoming = matches!(self.kind, Kind::Server | Kind::Consumer);
+        let peer = named.into_iter().find(|name| !name.is_empty() && !is_incoming);
+        (peer.unwrap_or_default(), call.is_some_and(|call| call.eq_ignore_ascii_case("GetObject")))
+    }
+}

@@ -1,0 +1,111 @@
+//! Traces that are not trees, or whose clocks disagree.
+
+use cachefit_spans::{Account, Model, Scope};
+
+use crate::writers::{jaeger, spans, zipkin};
+use crate::{delayed, forecasts, model, model_of, read, slacks};
+
+const WHOLE: &str = "1 0 web 0 100; 2 1 a 10 40";
+
+fn account(traces: &[&str]) -> Account {
+    model(&spans(traces)).account
+}
+
+#[test]
+fn a_span_without_its_parent_is_left_out_with_what_is_below_it() {
+    let cut = "1 0 web 0 100; 3 2 a 10 40; 4 3 b 20 30";
+    let account = account(&[cut]);
+    assert_eq!((account.used_spans, account.orphaned_spans), (1, 2));
+    assert!(account.warnings().iter().any(|it| it.contains("2 spans at or below a missing")));
+}
+
+#[test]
+fn a_fragment_is_no_request_unless_most_traces_lack_a_root() {
+    let fragment = "2 9 a 0 30; 3 2 b 5 25; 4 8 c 0 10";
+    let few = account(&[WHOLE, WHOLE, fragment]);
+    assert_eq!((few.requests, few.rootless_traces, few.orphaned_spans), (2, 1, 3));
+    let most = account(&[fragment]);
+    assert_eq!((most.requests, most.used_spans, most.orphaned_spans), (1, 2, 1));
+    assert_eq!(forecasts(&[fragment], ["b=5ms"]), [35.0]);
+}
+
+#[test]
+fn a_repeated_span_counts_once() {
+    let twice = "1 0 web 0 100; 2 1 a 10 40; 2 1 a 10 40; 1 0 web 0 100";
+    assert_eq!((account(&[twice]).repeated_spans, account(&[twice]).requests), (2, 1));
+    assert_eq!(forecasts(&[twice], ["a=5ms"]), [105.0]);
+}
+
+#[test]
+fn cycles_are_left_out() {
+    let account = account(&["1 0 web 0 100; 2 3 a 0 9; 3 2 b 0 9; 4 3 c 0 9; 5 5 d 0 9"]);
+    assert_eq!((account.used_spans, account.cyclic_spans), (1, 4));
+    let only = read(&[jaeger(&spans(&["2 3 a 0 9; 3 2 b 0 9"])).as_bytes()]).unwrap();
+    let error = Model::of(only, Scope::default()).err().unwrap();
+    assert!(error.contains("no trace has a root") && error.contains("2 in cycles"), "{error}");
+}
+
+#[test]
+fn a_service_with_a_skewed_clock_gives_the_same_answers() {
+    let with_clock = |by: i32| {
+        let [a, b, c, d, e, f] = [12, 88, 20, 40, 20, 70].map(|time| time + by);
+        format!(
+            "1 0 web 0 100; 2 1 web 10 90 client; 3 2 a {a} {b} server; 4 3 x {c} {d}; 5 3 y {e} {f}"
+        )
+    };
+    for (by, moved) in [(0, 0), (-5000, 1), (5000, 1), (5, 1)] {
+        let trace = with_clock(by);
+        assert_eq!(account(&[&trace]).skewed_spans, moved);
+        assert_eq!(slacks(&[&trace]), "web:0 web:0 a:0 x:30 y:0");
+        assert_eq!(forecasts(&[&trace], ["x=40ms", "a=-10ms"]), [110.0, 90.0]);
+    }
+}
+
+#[test]
+fn nothing_waits_for_a_call_that_outlives_its_parent_or_only_follows_it() {
+    let trace = "1 0 web 0 100; 2 1 a 10 40; 3 1 late 50 300; 4 1 next 50 60 follows; \
+                 5 1 queue 60 70 consumer; 6 3 below 60 70";
+    assert_eq!(account(&[trace]).outliving_spans, 1);
+    assert_eq!(forecasts(&[trace], ["late=1s next=1s queue=1s below=1s", "a=1ms"]), [100.0, 101.0]);
+    let slack = delayed(&model(&spans(&[trace])), "");
+    let left: Vec<_> = slack.endpoints[0].not_awaited.iter().map(|it| &it.service).collect();
+    assert_eq!(left, ["late", "next", "queue"]);
+    assert_eq!(slack.calls.len(), 2);
+}
+
+#[test]
+fn zipkins_two_sides_of_a_call_share_an_id() {
+    let trace = "1 0 web 0 100 server; 2 1 web 10 90 client; 2 1 a 15 85 server; 3 2 a 20 50 client; \
+                 3 2 b 25 45 server";
+    let slack = delayed(&model_of(&zipkin(&spans(&[trace]))), "a=1ms b=10ms");
+    let depths: Vec<_> = slack.endpoints[0].calls.iter().map(|it| it.depth).collect();
+    assert_eq!((slack.input.repeated_spans, depths), (0, vec![0, 1, 2, 3, 4]));
+    assert_eq!(slack.predicted_ms[49], 111.0);
+}
+
+#[test]
+fn a_chain_is_cut_at_the_limit_of_depth() {
+    let chain: Vec<_> = (1..=5000).map(|id| format!("{id} {} s{} 0 9", id - 1, id % 2)).collect();
+    let slack = delayed(&model(&spans(&[chain.join(";")])), "s0=1ms");
+    assert_eq!((slack.input.used_spans, slack.input.too_deep_spans), (1000, 4000));
+    assert_eq!(slack.predicted_ms[49], 509.0);
+}
+
+#[test]
+fn siblings_that_all_have_other_names_keep_their_order() {
+    let calls = (1..=2000).map(|at| format!("; {} 1 a/get-{at} {} {at}", at + 1, at - 1));
+    let trace = format!("1 0 web 0 2000{}", calls.collect::<String>());
+    assert_eq!(forecasts(&[&trace], ["a=1ms"]), [4000.0]);
+}
+
+#[test]
+fn endpoints_are_chosen_by_pattern() {
+    let text = jaeger(&spans(&["1 0 web/GET-cart 0 10", "1 0 web/health 0 1; 2 1 a 0 1"]));
+    let only = |pattern: &str| {
+        let scope = Scope { endpoints: vec![pattern.to_owned()], reads: Vec::new() };
+        let model = Model::of(read(&[text.as_bytes()]).unwrap(), scope);
+        model.map(|it| (it.account.requests, it.account.filtered_spans))
+    };
+    assert_eq!([only("web get*art"), only("WEB")], [Ok((1, 2)), Ok((2, 0))]);
+    assert_eq!(only("cart*get"), Err("no endpoint matches cart*get".to_owned()));
+}

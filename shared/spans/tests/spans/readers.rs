@@ -1,0 +1,131 @@
+//! The three formats, however they are packed, and files that are none of them.
+
+use std::io::Write;
+
+use cachefit_logs::Memory;
+use cachefit_spans::{Model, Scope, Spans};
+use serde_json::Value;
+
+use crate::writers::{Span, jaeger, otlp, spans, zipkin};
+use crate::{delayed, model_of, read};
+
+const WRITERS: [fn(&[Span]) -> String; 3] = [jaeger, otlp, zipkin];
+
+fn sample() -> Vec<Span> {
+    spans(&[
+        "1 0 web/é 0 100 server; 2 1 web 5 45 client; 3 2 a 10 40 server; 4 1 b 10 90.5",
+        "1 0 web/é 0 80 server; 2 1 web 5 75 client; 3 2 a 10 70 server; 4 1 b 10 20",
+    ])
+}
+
+/// All but the account of files.
+fn answer(files: &[&[u8]]) -> Value {
+    let model = Model::of(read(files).unwrap(), Scope::default()).unwrap();
+    let mut answer = serde_json::to_value(delayed(&model, "a=60ms")).unwrap();
+    assert_eq!([&answer["predicted_ms"][0], &answer["predicted_ms"][98]], [114.5, 140.0]);
+    answer["input"]["formats"].take();
+    answer["input"]["files"].take();
+    answer
+}
+
+#[test]
+fn each_format_is_known_by_its_content_and_gives_the_same_answer() {
+    let expected = answer(&[jaeger(&sample()).as_bytes()]);
+    for (write, name) in WRITERS.into_iter().zip(["jaeger", "otlp", "zipkin"]) {
+        let text = write(&sample());
+        assert_eq!(Vec::from_iter(model_of(&text).account.formats), [name]);
+        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        gzip.write_all(text.as_bytes()).unwrap();
+        let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        let utf_16 = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        for bytes in [text.into_bytes(), gzip.finish().unwrap(), marked.into_bytes(), utf_16] {
+            assert_eq!(answer(&[&bytes]), expected, "{name}");
+        }
+    }
+}
+
+#[test]
+fn a_traces_spans_may_be_in_any_files_of_any_formats() {
+    let expected = answer(&[jaeger(&sample()).as_bytes()]);
+    for seed in 0..20 {
+        let (mut random, mut all) = (fastrand::Rng::with_seed(seed), sample());
+        random.shuffle(&mut all);
+        let files: Vec<_> = all.chunks(3).map(|it| WRITERS[random.usize(..3)](it)).collect();
+        assert_eq!(answer(&files.iter().map(|it| it.as_bytes()).collect::<Vec<_>>()), expected);
+    }
+}
+
+#[test]
+fn the_envelopes_of_queries_are_opened() {
+    let (all, expected) = (sample(), answer(&[jaeger(&sample()).as_bytes()]));
+    let bare: Value = serde_json::from_str(&jaeger(&all)).unwrap();
+    let each_line = |wrap: fn(&str) -> String| otlp(&all).lines().map(wrap).collect();
+    let texts: [String; 5] = [
+        format!("{:#}\n{:#}", bare["data"][0], bare["data"][1]),
+        format!("[{},{}]", zipkin(&all[..4]), zipkin(&all[4..])),
+        each_line(|line| format!(r#"{{"result":{line}}}"#)),
+        each_line(|line| line.replace("resourceSpans", "batches")),
+        each_line(|line| line.replace(r#""kind":2"#, r#""kind":"SPAN_KIND_SERVER""#)),
+    ];
+    texts.iter().for_each(|text| assert_eq!(answer(&[text.as_bytes()]), expected, "{text}"));
+}
+
+#[test]
+fn an_odd_span_is_counted_and_the_rest_are_read() {
+    let odd = [
+        (r#""id":"","timestamp":5,"duration":1"#, "lacks its own id"),
+        (r#""id":"9","duration":1"#, "start is missing"),
+        (r#""id":"9","timestamp":1767571200000000000,"duration":1"#, "in another unit"),
+        (r#""id":"9","timestamp":5,"duration":-1"#, "negative"),
+        (r#""id":"9","timestamp":5,"duration":{"ms":1}"#, "missing or negative"),
+        (r#""id":"9","timestamp":5,"duration":1e15"#, "30 days"),
+    ];
+    for (fields, why) in odd {
+        let account =
+            model_of(&format!(r#"{}[{{"traceId":"7",{fields}}}]"#, zipkin(&sample()))).account;
+        assert_eq!((account.spans, account.used_spans, account.malformed_spans), (9, 8, 1));
+        assert!(
+            account.warnings()[0].contains("traces, span 9") && account.warnings()[0].contains(why)
+        );
+    }
+}
+
+#[test]
+fn a_last_line_that_is_still_being_written_is_left_out() {
+    let text = otlp(&sample());
+    let account = model_of(&text[..text.len() - 3]).account;
+    assert_eq!((account.spans, account.used_spans), (7, 7));
+    assert!(account.warnings()[0].contains("cut short"));
+}
+
+#[test]
+fn a_file_that_cannot_be_read_says_why() {
+    let (whole, nested) = (jaeger(&sample()), "[".repeat(100_000));
+    let cases: [(&[u8], &str); 10] = [
+        (b" \n", "it is empty"),
+        (b"time,key\n1,a\n", "it is not JSON"),
+        (br#"{"data":[]}"#, "no spans in it"),
+        (br#"{"data":[{"spans":7}]}"#, "not laid out as traces are"),
+        (b"{\"data\":\n[,]}", "line 2 column 2"),
+        (&whole.as_bytes()[..whole.len() - 50], "it is cut short"),
+        (b"[\"\xe9\"]", "byte 3 is not UTF-8"),
+        (nested.as_bytes(), "recursion limit"),
+        (br#"[{"traceId":"1","id":"1","binaryAnnotations":[]}]"#, "Zipkin's version 1"),
+        (br#"[{"traceId":"1","id":"1"}]"#, "none of its spans can be read"),
+    ];
+    for (bytes, why) in cases {
+        let error = read(&[bytes]).err().unwrap();
+        assert!(error.starts_with("traces") && error.contains(why), "{error}");
+    }
+}
+
+#[test]
+fn a_stray_file_in_a_folder_is_set_aside_unless_there_is_no_other() {
+    let text = otlp(&sample());
+    let (good, stray) = (Memory("good", text.as_bytes()), Memory("README", b"# Traces"));
+    let both = Spans::read(&[(&stray, false), (&good, false)]).unwrap();
+    let account = Model::of(both, Scope::default()).unwrap().account;
+    assert_eq!((account.files, account.skipped_files), (1, 1));
+    assert!(account.warnings()[0].contains("README"));
+    assert!(Spans::read(&[(&stray, false)]).is_err());
+}
