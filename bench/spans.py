@@ -115,12 +115,15 @@ def zipkin(trace: list[Span]) -> Any:
     ]
 
 
-def write(path: Path, form: Callable[[list[Span]], Any], spans: int) -> Path:
-    """One list, so that `json.load` can read it."""
+def write(path: Path, form: Callable[[list[Span]], Any], spans: int, is_list: bool = True) -> Path:
+    """One list, which `json.load` can read, or a line for each trace."""
     texts = (json.dumps(form(trace), separators=(",", ":")) for trace in traces(spans))
     with path.open("w") as file:
-        file.writelines(f"{',' if at else '['}{text}" for at, text in enumerate(texts))
-        file.write("]")
+        if is_list:
+            file.writelines(f"{',' if at else '['}{text}" for at, text in enumerate(texts))
+            file.write("]")
+        else:
+            file.writelines(f"{text}\n" for text in texts)
     os.sync()
     return path
 
@@ -129,9 +132,17 @@ def speed(folder: Path) -> None:
     """A whole forecast from a million spans in one file, in turns with `json.load`."""
     rows, is_fast, is_linear = [], True, True
     for form in (jaeger, otlp, zipkin):
-        few, many = (write(folder / f"{it}.json", form, it) for it in (SPANS // 10, SPANS))
+        # The collector writes lines. The peer gets the same as a list.
+        few, many = (
+            write(folder / f"{it}.json", form, it, form is not otlp) for it in (SPANS // 10, SPANS)
+        )
+        listed = write(folder / "list.json", form, SPANS) if form is otlp else many
         ours = [CACHEFIT.as_posix(), "slack", "--delay", "service-7=5ms", "--json"]
-        commands = [[*ours, str(few)], [*ours, str(many)], [sys.executable, "-c", PEER, str(many)]]
+        commands = [
+            [*ours, str(few)],
+            [*ours, str(many)],
+            [sys.executable, "-c", PEER, str(listed)],
+        ]
         turns = [[measure(command) for command in commands] for _ in range(TURNS)]
         assert json.loads(turns[0][1].output)["input"]["used_spans"] == SPANS
         tenth, whole = (median(turn[at].seconds for turn in turns) for at in (0, 1))

@@ -28,7 +28,7 @@ fn bad_input_is_an_error_that_names_the_cause() {
         ("analyze log.csv --egres-price 1", "--egress-price"),
         ("analyze log.csv --sample-rate -1", "bad value '-1' for --sample-rate"),
         ("analyze log.csv --latency-profile mars", "latency profile mars"),
-        ("analyze log.csv --report log.csv", "it is one of the logs"),
+        ("analyze log.csv --report log.csv", "it is one of the inputs"),
         ("analyze log.csv --state log.csv", "--state needs a folder"),
         ("analyze log.csv --artifacts nowhere", "cargo lambda build"),
         ("analyze missing.csv --runtime lambda", "cannot read missing.csv"),

@@ -105,8 +105,9 @@ fn the_text_gives_the_forecast_and_the_goal() {
     let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
     let expected = [
         "200 requests took 418 ms at the median and 598 ms at p95.",
-        "With S3 50 ms faster, they would take 318 ms and 498 ms.",
-        "To meet p50=219ms, reads of objects may take 99.7 ms on average",
+        "With S3 50 ms faster, that becomes 318 ms and 498 ms.",
+        "To meet p50=219ms, reads of objects may take 99.75 ms on average",
+        "Reads 400 of shop S3.GetObject",
         "shop S3.GetObject * 400 199 ms 100% 0 ms 0 ms",
     ];
     expected.iter().for_each(|part| assert!(text.contains(part), "{part}\n{text}"));
@@ -147,7 +148,7 @@ fn a_goal_sizes_dram_as_the_setting_that_it_prints_does() {
     assert!(all["summary"].as_str().unwrap().contains("latency_target_ms=27.61"));
 
     let plain = folder.json("analyze log.csv --latency-target-ms 27.61");
-    for part in ["dram", "steady_dram", "osc", "monthly", "summary"] {
+    for part in ["dram", "steady_dram", "osc", "monthly"] {
         assert_eq!(answer[part], plain[part], "{part}");
     }
     let cases = all["cases"].as_array().unwrap();
@@ -157,15 +158,53 @@ fn a_goal_sizes_dram_as_the_setting_that_it_prints_does() {
         json!([["traced", false], ["no_cache", false], ["osc", false], ["dram", true]])
     );
     assert_eq!(cases[3]["dram_nodes"], answer["dram"]["steady_nodes"]);
-    for case in cases {
-        let expected_ms = 20.0 + 2.0 * number(&case["mean_read_ms"]) * 289.0 / 199.5;
-        assert!((number(&case["latency_ms"]) - expected_ms).abs() < 1e-6, "{case}");
-    }
+    let no_cache_ms = 20.0 + 2.0 * number(&cases[1]["mean_read_ms"]) * 289.0 / 199.5;
+    assert!((number(&cases[1]["latency_ms"]) - no_cache_ms).abs() < 1e-6);
+    let means_ms =
+        [&cases[3]["mean_read_ms"], &plain["steady_dram"]["mean_latency_ms"]].map(number);
+    assert!((means_ms[0] - means_ms[1]).abs() < 1e-6);
+    let summary = answer["summary"].as_str().unwrap();
+    assert!(summary.contains("The goal p95=100ms takes the cache and 1 DRAM node"), "{summary}");
+}
+
+#[test]
+fn misses_decide_the_tail_and_not_the_median() {
+    let folder = with_log(1);
+    let key = |at: u64| if at.is_multiple_of(5) { at + 50 } else { at % 50 };
+    let row = |at: u64| format!("{},GET,{},1048576,,", START + at * 30, key(at));
+    folder.write("log.csv", csv((0..8640).map(row)));
+    let answer = |goal| folder.json(&format!("analyze log.csv --traces traces.json --slo {goal}"));
+
+    // A fifth of the reads miss, and the mean alone would meet this.
+    let tail = answer("p95=600ms");
+    let (dram, summary) = (&tail["end_to_end"]["cases"][3], tail["summary"].as_str().unwrap());
+    assert!(number(&dram["mean_read_ms"]) < number(&tail["end_to_end"]["highest_mean_read_ms"]));
+    assert!((number(&dram["miss_share"]) - 0.2).abs() < 0.02 && dram["meets_goal"] == false);
+    assert!(summary.contains("no DRAM meets the goal p95=600ms"), "{summary}");
+
+    // The mean alone would miss this.
+    let median = answer("p50=60ms");
+    let dram = &median["end_to_end"]["cases"][3];
+    assert!(number(&dram["mean_read_ms"]) > number(&median["end_to_end"]["highest_mean_read_ms"]));
+    assert_eq!(dram["meets_goal"], true);
+    assert!(median["summary"].as_str().unwrap().contains("To meet the latency target"));
+}
+
+#[test]
+fn a_state_folder_keeps_the_end_to_end_figures() {
+    let folder = with_log(1 << 20);
+    let answer = folder.json("analyze log.csv --traces traces.json --slo p95=100ms --state state");
+    let stored = folder.json("status state");
+    assert!(answer["end_to_end"].is_object());
+    assert_eq!(
+        [&stored["end_to_end"], &stored["summary"]],
+        [&answer["end_to_end"], &answer["summary"]]
+    );
 }
 
 #[test]
 fn a_read_of_many_blocks_asks_more_of_each() {
-    let answer = with_log(16 << 20).json("analyze log.csv --traces traces.json --slo p95=600ms");
+    let answer = with_log(16 << 20).json("analyze log.csv --traces traces.json --slo p95=30ms");
     let [blocks, times, read_ms, block_ms] =
         ["blocks_per_read", "read_over_block", "highest_mean_read_ms", "latency_target_ms"]
             .map(|field| number(&answer["end_to_end"][field]));
@@ -179,5 +218,6 @@ fn a_goal_that_storage_cannot_meet_buys_no_dram() {
     let answer = folder.json("analyze log.csv --traces traces.json --slo p95=19ms");
     let summary = answer["end_to_end"]["summary"].as_str().unwrap();
     assert!(summary.starts_with("Storage alone cannot meet p95=19ms"), "{summary}");
-    assert_eq!(answer["summary"], folder.json("analyze log.csv")["summary"]);
+    assert!(answer["summary"].as_str().unwrap().ends_with("it would still be 20 ms."));
+    assert_eq!(answer["steady_dram"]["is_advised"], false);
 }

@@ -6,7 +6,7 @@ use clap::Args;
 use super::Output;
 
 /// What `slack` and `analyze` both ask of traces.
-#[derive(Args)]
+#[derive(Args, Clone, Default, PartialEq)]
 #[command(next_help_heading = "Traces")]
 pub(crate) struct Question {
     /// An end-to-end goal, such as p95=800ms or mean=200ms: finds how fast reads of objects must be
@@ -15,6 +15,9 @@ pub(crate) struct Question {
     /// Only requests whose root's "SERVICE OPERATION" contains this; * stands for any text
     #[arg(long, value_name = "PATTERN")]
     pub endpoint: Vec<String>,
+    /// Leave out such requests, as for health checks
+    #[arg(long, value_name = "PATTERN")]
+    pub exclude_endpoint: Vec<String>,
     /// The spans that read objects, in the same way [default: S3's GetObject]
     #[arg(long, value_name = "PATTERN")]
     pub read_span: Vec<String>,

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow, ensure};
 use cachefit_model::units::{MIB, bytes, counted, duration, usd};
-use cachefit_platform::output::{Advice, Answer, Recommendation, WholeCurves};
+use cachefit_platform::output::{Advice, Answer, Recommendation};
 use cachefit_platform::payloads::coordinator::{Action, Order, Request, RolledBack};
 use cachefit_report::slack::end_to_end_table;
 use cachefit_report::{
@@ -17,7 +17,7 @@ use super::{
     capture_streams, check_target, generate, present, print_json, shown, slack, stored_answer,
     with_basis,
 };
-use crate::cli::{Common, Output, RuntimeName, State, Traced};
+use crate::cli::{Common, Output, Question, RuntimeName, State, Traced};
 use crate::interrupt;
 use crate::runtime::Bundle;
 use crate::terminal::{self, Text, bar};
@@ -45,7 +45,7 @@ pub(super) fn run(
     let model = read_traces(traced, &common, &logs)?;
     let _copies = if model.is_some() { capture_streams(&mut logs)? } else { None };
     let link = model.as_ref().map(|model| link(model, traced, &common, &logs)).transpose()?;
-    if let Some(target_ms) = link.as_ref().and_then(Link::target_ms) {
+    if let Some(target_ms) = link.as_ref().and_then(|link| link.target_ms) {
         common.set_by_default("latency_target_ms", &target_ms.to_string())?;
     }
     let bundle = Bundle::start(&common, RuntimeName::InProcess, state, &logs)?;
@@ -75,7 +75,13 @@ pub(super) fn run(
     } else if is_configured {
         answer.configured = bundle.study(&order.request.logs)?.configured()?;
     }
-    link.iter().for_each(|link| link.add_to(&mut answer));
+    if let Some(link) = link {
+        link.add_to(&mut answer);
+        let stored = state.map(|state| stored_answer::amend(state, |stored| link.add_to(stored)));
+        if let Some(Err(error)) = stored {
+            terminal::warn(&format!("The stored advice lacks the end-to-end figures: {error:#}"));
+        }
+    }
     show(&answer, &common.output)
 }
 
@@ -85,16 +91,14 @@ fn read_traces(
     logs: &[String],
 ) -> Result<Option<Model>> {
     if traces.is_empty() {
-        let is_asked = question.slo.is_some()
-            || !question.endpoint.is_empty()
-            || !question.read_span.is_empty();
-        ensure!(!is_asked, "--slo, --endpoint and --read-span need --traces");
+        let flags = "--slo, --endpoint, --exclude-endpoint and --read-span";
+        ensure!(*question == Question::default(), "{flags} need --traces");
         return Ok(None);
     }
     ensure!(!logs.is_empty(), "--traces needs logs");
     ensure!(
         question.slo.is_none() || common.settings()?.latency_target_ms.is_none(),
-        "--slo sets the latency target, so leave out --latency-target-ms"
+        "--slo sets the latency target, so leave out --latency-target-ms, or latency_target_ms from the settings"
     );
     let is_piped = |all: &[String]| all.iter().any(|it| it == "-");
     ensure!(
@@ -105,7 +109,7 @@ fn read_traces(
     slack::read(traces, question).map(Some)
 }
 
-/// The target depends on how many blocks a read has, so the logs are counted first.
+/// The target depends on the log's reads and misses, so it is analysed once without.
 fn link<'a>(
     model: &'a Model,
     traced: &Traced,
@@ -114,15 +118,9 @@ fn link<'a>(
 ) -> Result<Link<'a>> {
     let reads = model.reads().map_err(|why| anyhow!(why))?;
     let bundle = Bundle::start(common, RuntimeName::InProcess, None, logs)?;
-    let request = Request {
-        action: Action::Curves,
-        logs: logs.to_vec(),
-        sizes: vec![MIB],
-        ..Request::default()
-    };
-    let counted: WholeCurves = bundle.ask(&request)?;
-    let (settings, replayed) = (&bundle.coordinator.settings, &counted.basics.input.replayed);
-    Ok(Link::new((model, reads), traced.question.slo, settings, replayed)?)
+    let request = Request { action: Action::Analyze, logs: logs.to_vec(), ..Request::default() };
+    let first: Answer = bundle.ask(&request)?;
+    Ok(Link::new((model, reads), traced.question.slo, &bundle.coordinator.settings, &first)?)
 }
 
 pub(super) fn demo(mut common: Common) -> Result<()> {

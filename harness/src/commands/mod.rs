@@ -112,7 +112,7 @@ fn check_target(path: Option<&Path>, logs: &[String]) -> Result<()> {
     let is_log = path.canonicalize().is_ok_and(|target| {
         logs.iter().any(|log| Path::new(log).canonicalize().is_ok_and(|log| log == target))
     });
-    ensure!(!is_log, "cannot write {}: it is one of the logs", shown(path));
+    ensure!(!is_log, "cannot write {}: it is one of the inputs", shown(path));
     Ok(())
 }
 

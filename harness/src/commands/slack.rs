@@ -39,7 +39,13 @@ pub(super) fn read(locations: &[String], question: &Question) -> Result<Model> {
     let files = cachefit_coordinator::find_files(locations, &done)?;
     let sources: Vec<_> = files.iter().map(|file| (file as &dyn Source, file.named)).collect();
     let total = files.iter().map(|file| file.bytes).sum();
-    let scope = Scope { endpoints: question.endpoint.clone(), reads: question.read_span.clone() };
+    let Question {
+        endpoint: endpoints,
+        exclude_endpoint: excluded_endpoints,
+        read_span: reads,
+        ..
+    } = question.clone();
+    let scope = Scope { endpoints, excluded_endpoints, reads };
     let status = || ("Reading traces".to_owned(), done.load(Relaxed), total);
     terminal::with_progress(status, || {
         Model::of(Spans::read(&sources)?, scope).map_err(|why| anyhow!(why))
@@ -63,7 +69,7 @@ fn known(model: &Model, delay: Delay) -> Result<Delay> {
 }
 
 fn text(slack: &Slack) -> Text {
-    let mut text = Text::answer(&slack_answer(slack));
+    let mut text = Text::answer(&slack_answer(slack).join(" "));
     if slack.slo.as_ref().is_some_and(|budget| budget.highest_mean_read_ms.is_some()) {
         text = text.paragraph("That is for whole reads. For DRAM's target, which is by the block, give cachefit analyze these --traces and this --slo.");
     }
@@ -92,7 +98,7 @@ fn text(slack: &Slack) -> Text {
 
 fn tree(slack: &Slack, endpoint: &Endpoint) -> Table {
     let calls = calls_shown(endpoint);
-    let row = |call: &TreeCall| {
+    let row = |call: &&TreeCall| {
         let name = indented(
             (call.depth as usize).min(MOST_INDENTS),
             &printable(&name_of(&call.slack.name)),

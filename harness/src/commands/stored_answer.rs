@@ -4,6 +4,7 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use cachefit_platform::function::to_json;
 use cachefit_platform::output::Answer;
 use cachefit_platform::store::{self, Store};
 
@@ -23,6 +24,14 @@ pub(super) fn read(location: &str) -> Result<Answer> {
     };
     let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&json);
     serde_json::from_slice(json).with_context(|| format!("{place} is not a recommendation"))
+}
+
+/// Changes the one in a state folder.
+pub(super) fn amend(folder: &Path, change: impl FnOnce(&mut Answer)) -> Result<()> {
+    let location = folder.to_string_lossy();
+    let mut answer = read(&location)?;
+    change(&mut answer);
+    Ok(store::open_folder(&location).put("latest.json", to_json(&answer)?.into())?)
 }
 
 fn read_latest(location: &str) -> Result<(Vec<u8>, String)> {

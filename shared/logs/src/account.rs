@@ -124,7 +124,11 @@ impl Account {
 
 /// `text` with control characters escaped, so that it cannot forge a line or drive a terminal.
 pub fn printable(text: &str) -> String {
+    // The last two kinds turn the direction of the text around.
+    let is_unsafe = |it: char| {
+        it.is_control() || matches!(it, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
     let escape =
-        |it: char| if it.is_control() { it.escape_default().to_string() } else { it.to_string() };
+        |it: char| if is_unsafe(it) { it.escape_default().to_string() } else { it.to_string() };
     text.chars().map(escape).collect()
 }

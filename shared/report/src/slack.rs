@@ -17,12 +17,20 @@ pub(crate) fn ms(time_ms: f64) -> String {
     if time_ms.is_finite() { Unit::Milliseconds.show(time_ms) } else { "any".to_owned() }
 }
 
-pub fn name_of(Named { service, operation }: &Named) -> String {
-    format!("{service} {operation}")
+/// With its peer, unless it names that anyway.
+pub(crate) fn operation_of(Named { operation, peer, .. }: &Named) -> String {
+    match peer.as_ref().filter(|peer| !operation.to_lowercase().contains(&peer.to_lowercase())) {
+        Some(peer) => format!("{operation} ({peer})"),
+        None => operation.clone(),
+    }
 }
 
-/// The answer in a sentence or two.
-pub fn slack_answer(slack: &Slack) -> String {
+pub fn name_of(name: &Named) -> String {
+    format!("{} {}", name.service, operation_of(name))
+}
+
+/// The answer's sentences.
+pub fn slack_answer(slack: &Slack) -> Vec<String> {
     let [before, after] =
         [&slack.observed_ms, &slack.predicted_ms].map(|all| [all[49], all[94]].map(ms));
     let mut sentences = vec![format!(
@@ -37,10 +45,10 @@ pub fn slack_answer(slack: &Slack) -> String {
             format!("{} {} {way}", it.service, ms(it.delay_ms.abs()))
         });
         let delays = each.collect::<Vec<_>>().join(" and ");
-        sentences.push(format!("With {delays}, they would take {} and {}.", after[0], after[1]));
+        sentences.push(format!("With {delays}, that becomes {} and {}.", after[0], after[1]));
     }
     sentences.extend(slack.slo.iter().map(|budget| budget.in_words()));
-    sentences.join(" ")
+    sentences
 }
 
 /// The percentiles as traced, and with any delays.
@@ -67,8 +75,15 @@ pub fn endpoint_notes(endpoint: &Endpoint) -> Vec<String> {
     notes.into_iter().flatten().collect()
 }
 
-pub fn calls_shown(endpoint: &Endpoint) -> &[TreeCall] {
-    &endpoint.calls[..endpoint.calls.len().min(CALLS_SHOWN)]
+/// Those with the least slack, and of those the nearest to the root, in the tree's order.
+pub fn calls_shown(endpoint: &Endpoint) -> Vec<&TreeCall> {
+    let (calls, mut places) = (&endpoint.calls, Vec::from_iter(0..endpoint.calls.len()));
+    places.sort_by_key(|&at| {
+        (!calls[at].on_critical_path, calls[at].slack.slack_ms as u64, calls[at].depth)
+    });
+    places.truncate(CALLS_SHOWN);
+    places.sort_unstable();
+    places.into_iter().map(|at| &calls[at]).collect()
 }
 
 /// The headings after a call's name, and one call's cells.
@@ -81,13 +96,13 @@ pub fn call_cells(slack: &Slack, call: &TreeCall) -> Vec<(&'static str, String)>
         ("Critical", percent(own.critical_share)),
         ("Slack", ms(own.slack_ms)),
     ];
-    cells.extend((!slack.delays.is_empty()).then(|| ("Forecast", ms(own.predicted_slack_ms))));
+    cells.extend((!slack.delays.is_empty()).then(|| ("New slack", ms(own.predicted_slack_ms))));
     cells
 }
 
 pub const SLACK_KEY: &str = "Times are medians. Slack is how much longer one call could take without delaying its request; a critical call has none.";
 
-pub fn slack_input_table(Slack { input, endpoints, .. }: &Slack) -> Table {
+pub fn slack_input_table(Slack { input, endpoints, slo, .. }: &Slack) -> Table {
     let formats: Vec<_> = input.formats.iter().copied().collect();
     let more = match endpoints.len().saturating_sub(ENDPOINTS_SHOWN) {
         0 => String::new(),
@@ -106,7 +121,7 @@ pub fn slack_input_table(Slack { input, endpoints, .. }: &Slack) -> Table {
         ),
         ("Spans", input.of_spans()),
         (
-            "Of those used",
+            "Mended",
             format!(
                 "{} moved for a skewed clock, {} outliving their parent",
                 count(input.skewed_spans),
@@ -114,7 +129,11 @@ pub fn slack_input_table(Slack { input, endpoints, .. }: &Slack) -> Table {
             ),
         ),
     ];
-    Table::new(["", ""], rows.map(|(name, value)| vec![name.to_owned(), value]))
+    let reads = slo.iter().map(|it| ("Reads", format!("{} of {}", count(it.reads), it.read_spans)));
+    Table::new(
+        ["", ""],
+        rows.into_iter().chain(reads).map(|(name, value)| vec![name.to_owned(), value]),
+    )
 }
 
 fn distributions(slack: &Slack, observed_ms: &[f64], predicted_ms: &[f64]) -> Chart {
@@ -144,7 +163,9 @@ pub fn slack_page(slack: &Slack) -> Page {
             predicted_ms,
         ))
     };
-    let page = Page::headed("slack", &slack_answer(slack)).warnings(&slack.warnings);
+    let answer = slack_answer(slack);
+    let page = Page::headed("slack", &answer[0]);
+    let page = answer[1..].iter().fold(page, |page, it| page.text(it)).warnings(&slack.warnings);
     let mut page = with_latency(page, &slack.observed_ms, &slack.predicted_ms);
     for endpoint in slack.endpoints.iter().take(ENDPOINTS_SHOWN) {
         page = page.section(&format!(
@@ -157,13 +178,14 @@ pub fn slack_page(slack: &Slack) -> Page {
         }
         page = page
             .text(&endpoint_notes(endpoint).join(" "))
-            .with(waterfall(slack, calls_shown(endpoint)));
+            .with(waterfall(slack, &calls_shown(endpoint)));
     }
     page.text(SLACK_KEY).read_and_assumed(&slack_input_table(slack), &slack.assumptions)
 }
 
 /// For `analyze --traces`.
 pub fn end_to_end_table(all: &EndToEnd) -> Table {
+    let shown = if all.measure == "p50" { 2 } else { 3 };
     let rows = all.cases.iter().map(|case| {
         let name = match case.name.as_str() {
             "traced" => "As traced".to_owned(),
@@ -173,8 +195,10 @@ pub fn end_to_end_table(all: &EndToEnd) -> Table {
         };
         let verdict =
             case.meets_goal.map_or("", |is_met| if is_met { "meets it" } else { "misses it" });
-
-        vec![name, ms(case.mean_read_ms), ms(case.p50_ms), ms(case.latency_ms), verdict.to_owned()]
+        let misses = case.miss_share.map(percent).unwrap_or_default();
+        let times = [case.mean_read_ms, case.latency_ms, case.p50_ms].map(ms);
+        [&[name, misses], &times[..shown], &[verdict.to_owned()]].concat()
     });
-    Table::new(["", "Mean read", "p50", &all.measure, ""], rows)
+    let times = ["Mean read", &all.measure, "p50"];
+    Table::new([&["", "Misses"], &times[..shown], &[""]].concat(), rows)
 }

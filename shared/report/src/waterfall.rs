@@ -3,12 +3,12 @@
 use cachefit_spans::{Slack, TreeCall};
 use maud::{Markup, html};
 
-use crate::slack::{call_cells, ms};
+use crate::slack::{call_cells, ms, operation_of};
 
 /// Deeper calls are not indented further.
 const MOST_INDENTS: u32 = 12;
 
-pub(crate) fn waterfall(slack: &Slack, calls: &[TreeCall]) -> Markup {
+pub(crate) fn waterfall(slack: &Slack, calls: &[&TreeCall]) -> Markup {
     let whole_ms =
         calls.iter().map(|it| it.start_ms + it.duration_ms).fold(f64::MIN_POSITIVE, f64::max);
     let width = |time_ms: f64| format!("width:{:.1}%", (100.0 * time_ms / whole_ms).min(100.0));
@@ -24,7 +24,7 @@ pub(crate) fn waterfall(slack: &Slack, calls: &[TreeCall]) -> Markup {
             tbody { @for call in calls { tr {
                 td.prose {
                     div style={ "padding-left:" (call.depth.min(MOST_INDENTS) * 8) "px" } {
-                        b { (call.slack.name.service) } " " (call.slack.name.operation)
+                        b { (call.slack.name.service) } " " (operation_of(&call.slack.name))
                     }
                     div.lane {
                         span style=(width(call.start_ms)) {}

@@ -30,7 +30,7 @@ pub struct Account {
     pub cyclic_spans: u64,
     pub too_deep_spans: u64,
     pub filtered_spans: u64,
-    /// Of the used ones: moved into their parent, and ending after it.
+    /// Moved into their parent, and ending after it.
     pub skewed_spans: u64,
     pub outliving_spans: u64,
     /// Traces in which every span has a parent.
@@ -42,7 +42,7 @@ pub struct Account {
     #[serde(skip)]
     pub(crate) skipped_examples: Vec<String>,
     #[serde(skip)]
-    pub(crate) cut_short: Vec<String>,
+    pub(crate) flaws: Vec<String>,
 }
 
 impl Account {
@@ -53,7 +53,7 @@ impl Account {
         self.spans += other.spans;
         self.malformed_spans += other.malformed_spans;
         self.malformed_examples.extend(other.malformed_examples);
-        self.cut_short.extend(other.cut_short);
+        self.flaws.extend(other.flaws);
     }
 
     pub(crate) fn has_room_for_an_example(&self) -> bool {
@@ -93,8 +93,12 @@ impl Account {
                 ),
             ),
             (
-                self.cut_short.len() as u64,
-                format!("Left out a last line that is cut short: {}.", first(&self.cut_short)),
+                self.flaws.len() as u64,
+                format!(
+                    "Read past {}: {}.",
+                    counted(self.flaws.len() as u64, "flaw"),
+                    first(&self.flaws)
+                ),
             ),
             (
                 self.malformed_spans,

@@ -18,7 +18,8 @@ fn milliseconds(text: &str) -> Option<f64> {
         "m" | "min" => 60_000.0,
         _ => return None,
     };
-    Some(number.trim().parse::<f64>().ok()? * unit_ms).filter(|time| time.abs() <= MOST_MS)
+    let time_ms = (number.trim().parse::<f64>().ok()? * unit_ms * 1e6).round() / 1e6;
+    Some(time_ms).filter(|time| time.abs() <= MOST_MS)
 }
 
 /// A time that is added to every call into a service from another.
@@ -73,7 +74,11 @@ impl FromStr for Goal {
             let percentile = match &*measure.trim().to_ascii_lowercase() {
                 "mean" => None,
                 other => Some(
-                    other.strip_prefix('p')?.parse().ok().filter(|&it| it > 0.0 && it <= 100.0)?,
+                    other
+                        .strip_prefix('p')?
+                        .parse()
+                        .ok()
+                        .filter(|it| (1.0..=100.0).contains(it))?,
                 ),
             };
             Some(Self { percentile, most_ms: milliseconds(time).filter(|&time| time > 0.0)? })
@@ -105,11 +110,11 @@ mod tests {
     fn a_goal_is_a_percentile_or_the_mean() {
         let shown = |text: &str| text.parse::<Goal>().ok().map(|goal| goal.to_string());
         assert_eq!(
-            ["P99.9=2s", "mean=5ms"].map(|it| shown(it).unwrap()),
-            ["p99.9=2000ms", "mean=5ms"]
+            ["P99.9=2.01s", "mean=5ms"].map(|it| shown(it).unwrap()),
+            ["p99.9=2010ms", "mean=5ms"]
         );
         assert!(
-            ["p0=1s", "p101=1s", "pnan=1s", "95=1s", "p95=0ms", "p95"]
+            ["p0.95=1s", "p101=1s", "pnan=1s", "95=1s", "p95=0ms", "p95"]
                 .iter()
                 .all(|it| shown(it).is_none())
         );

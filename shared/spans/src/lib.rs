@@ -18,5 +18,5 @@ pub use account::Account;
 pub use goal::{Delay, Goal};
 pub use model::{Model, Scope};
 pub use read::Spans;
-pub use storage::{Budget, Limit, Reads};
+pub use storage::{Budget, Limit, Reads, Tiers};
 pub use study::{CallSlack, Endpoint, Named, Slack, TreeCall};

@@ -32,8 +32,14 @@ pub(crate) struct Span {
 pub(crate) struct Label {
     pub service: String,
     pub operation: String,
-    /// The service that it calls, which may have no spans of its own; empty if it names none.
-    pub peer: String,
+    /// Its names for the service that it calls, which may have no spans of its own. Any may be empty.
+    pub peers: [String; 3],
     /// Whether it reads an object, by OpenTelemetry's conventions.
     pub is_read: bool,
+}
+
+impl Label {
+    pub fn name(&self) -> String {
+        format!("{} {}", self.service, self.operation)
+    }
 }

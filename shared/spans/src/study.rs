@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use cachefit_logs::printable;
+use cachefit_model::units::{count, percent};
 use hashbrown::HashMap;
 use serde::Serialize;
 
@@ -15,6 +16,7 @@ use crate::storage::Budget;
 
 /// Less slack than this is rounding.
 const CRITICAL_US: f64 = 0.5;
+const MANY_NAMES: u64 = 200;
 
 #[derive(Debug, Serialize)]
 pub struct Slack {
@@ -39,6 +41,9 @@ pub struct Slack {
 pub struct Named {
     pub service: String,
     pub operation: String,
+    /// What it says that it calls.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub peer: Option<String>,
 }
 
 #[derive(Debug, Serialize)]
@@ -111,23 +116,21 @@ struct Study<'a> {
 impl Model {
     /// The services of `delays` must be among [`Model::services`].
     pub fn slack(&self, delays: Vec<Delay>, slo: Option<Budget>) -> Slack {
-        let (mut added_us, mut warnings) =
-            (vec![0.0; self.forest.calls.len()], self.account.warnings());
+        let mut added_us = vec![0.0; self.forest.calls.len()];
         for delay in &delays {
-            let calls =
-                self.calls_into(delay).map(|call| added_us[call] += delay.delay_ms * 1000.0);
-            if calls.count() == 0 {
-                warnings.push(format!(
-                    "No other service calls {}, so its delay changes nothing.",
-                    printable(&delay.service)
-                ));
-            }
+            self.calls_into(delay).for_each(|call| added_us[call] += delay.delay_ms * 1000.0);
         }
-        let study = Study::of(self, &added_us);
+        let (study, mut warnings) = (Study::of(self, &added_us), self.warnings());
+        warnings.extend(delays.iter().filter_map(|delay| study.warning_about(delay)));
+        warnings.extend(slo.iter().flat_map(|budget| budget.warnings.clone()));
         let [observed_ms, predicted_ms] =
             study.timings.each_ref().map(|it| percentiles_ms(self.end_to_end_us(it)));
         let mut assumptions = self.assumptions();
-        assumptions.extend(slo.iter().map(|_| Self::ON_READS.to_owned()));
+        let on_goals = [
+            "All reads get slower or faster in proportion. A cache's misses stay slow, which analyze --traces counts.",
+            Self::ON_READS,
+        ];
+        assumptions.extend(slo.iter().flat_map(|_| on_goals.map(str::to_owned)));
         let (endpoints, calls, input) =
             (study.endpoints(), study.operations(), self.account.clone());
         Slack {
@@ -144,7 +147,19 @@ impl Model {
         }
     }
 
-    pub const ON_READS: &'static str = "All reads of objects get slower or faster in proportion. What is outside their spans, as the streaming of a body often is, stays as it was.";
+    pub fn warnings(&self) -> Vec<String> {
+        let (mut all, names) = (self.account.warnings(), self.labels.len() as u64);
+        if names > MANY_NAMES && names > self.account.requests / 2 {
+            all.push(format!(
+                "The spans have {} different names. If those hold ids, alike calls are not merged, and each trace alone must tell what waits for what.",
+                count(names)
+            ));
+        }
+        all
+    }
+
+    pub const ON_READS: &'static str =
+        "What is outside the spans of reads, as the streaming of a body often is, stays as it was.";
 
     pub fn assumptions(&self) -> Vec<String> {
         [
@@ -176,9 +191,25 @@ impl<'a> Study<'a> {
         Self { model, timings, slack_us, start_us, calls, children }
     }
 
+    fn warning_about(&self, delay: &Delay) -> Option<String> {
+        let slacks: Vec<_> = self.model.calls_into(delay).map(|it| self.slack_us[0][it]).collect();
+        let (left, name) =
+            (slacks.iter().filter(|it| it.is_infinite()).count(), printable(&delay.service));
+        match slacks.len() {
+            0 => Some(format!("No other service calls {name}, so its delay changes nothing.")),
+            all => (2 * left >= all).then(|| {
+                format!(
+                    "Nothing waits for {} of the calls to {name}, going by their spans.",
+                    percent(left as f64 / all as f64)
+                )
+            }),
+        }
+    }
+
     fn name(&self, node: u32) -> Named {
         let label = &self.model.labels[self.model.tree.nodes[node as usize].label as usize];
-        Named { service: label.service.clone(), operation: label.operation.clone() }
+        let peer = label.peers.iter().find(|name| !name.is_empty()).cloned();
+        Named { service: label.service.clone(), operation: label.operation.clone(), peer }
     }
 
     /// A percentile of some calls' values.

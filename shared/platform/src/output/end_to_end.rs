@@ -13,13 +13,13 @@ pub struct EndToEnd {
     pub goal: Option<String>,
     /// What the goal limits, such as `p95` or `mean`; without one, `p95`.
     pub measure: String,
-    /// The highest mean latency of a whole read that meets the goal; null if none does, or any.
+    /// The highest mean latency of a whole read that meets the goal, if all reads change alike; null if none does, or any.
     pub highest_mean_read_ms: Option<f64>,
     /// Blocks to a read in the log.
     pub blocks_per_read: f64,
     /// How many times as long as one block a whole read is taken to last.
     pub read_over_block: f64,
-    /// The first of those times over the last: the target for a block read, and the setting for a stack.
+    /// The target for a block read, and the setting for a stack.
     pub latency_target_ms: Option<f64>,
     /// As traced, with no cache, with the object-storage cache, and with DRAM.
     pub cases: Vec<EndToEndCase>,
@@ -33,6 +33,8 @@ pub struct EndToEndCase {
     pub name: String,
     /// Its DRAM nodes.
     pub dram_nodes: u32,
+    /// The share of reads that go to the origin; null as traced.
+    pub miss_share: Option<f64>,
     /// Of a whole read.
     pub mean_read_ms: f64,
     /// The median request.

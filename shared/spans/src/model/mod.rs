@@ -1,6 +1,8 @@
 //! The requests, their merged tree, and what each call waits for.
 
+mod family;
 mod plan;
+mod repeats;
 mod succession;
 mod tree;
 
@@ -15,24 +17,34 @@ use crate::account::Account;
 use crate::forest::{Bond, Call, Forest};
 use crate::goal::Delay;
 use crate::read::Spans;
-use crate::span::Label;
+use crate::span::{Label, NO_PARENT};
+
+const NAMES_LISTED: usize = 8;
 
 /// Patterns, each for part of `service operation`. A `*` in one stands for any text.
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
     /// The roots of the requests to use; none is all.
     pub endpoints: Vec<String>,
+    pub excluded_endpoints: Vec<String>,
     /// The spans that read objects; none is OpenTelemetry's conventions.
     pub reads: Vec<String>,
 }
 
 pub(crate) fn matches(patterns: &[String], label: &Label) -> bool {
-    let name = format!("{} {}", label.service, label.operation).to_lowercase();
+    let name = label.name().to_lowercase();
     let after = |rest: &'_ str, part: &str| rest.find(part).map(|at| at + part.len());
     patterns.iter().any(|pattern| {
         let pattern = pattern.to_lowercase();
         pattern.split('*').try_fold(0, |at, part| Some(at + after(&name[at..], part)?)).is_some()
     })
+}
+
+/// The first few names, each once, fit for a terminal.
+pub(crate) fn listed(names: impl Iterator<Item = String>) -> String {
+    let all: BTreeSet<_> = names.collect();
+    let some: Vec<_> = all.iter().take(NAMES_LISTED).map(|name| printable(name)).collect();
+    format!("{}{}", some.join(", "), if all.len() > some.len() { " and more" } else { "" })
 }
 
 pub struct Model {
@@ -50,8 +62,14 @@ impl Model {
         Spans { spans, labels, mut account, .. }: Spans,
         scope: Scope,
     ) -> Result<Self, String> {
+        let by_label =
+            |patterns: &[String]| labels.iter().map(|it| matches(patterns, it)).collect();
+        let [included, excluded]: [Vec<_>; 2] =
+            [&scope.endpoints, &scope.excluded_endpoints].map(|it| by_label(it));
         let is_wanted =
-            |root: &Label| scope.endpoints.is_empty() || matches(&scope.endpoints, root);
+            |root: usize| (scope.endpoints.is_empty() || included[root]) && !excluded[root];
+        let roots = spans.iter().filter(|span| span.parent == NO_PARENT);
+        let roots: BTreeSet<_> = roots.map(|span| span.label).collect();
         let forest = Forest::of(spans, &labels, is_wanted, &mut account);
         if forest.roots.is_empty() {
             return Err(match account.filtered_spans {
@@ -59,7 +77,10 @@ impl Model {
                     "no trace has a root to start from; of their spans there are {}",
                     account.of_spans()
                 ),
-                _ => format!("no endpoint matches {}", printable(&scope.endpoints.join(" or "))),
+                _ => {
+                    let names = roots.iter().map(|&root| labels[root as usize].name());
+                    format!("the patterns leave no endpoint; there are {}", listed(names))
+                }
             });
         }
         let tree = Tree::of(&forest);
@@ -69,7 +90,11 @@ impl Model {
     /// Those with spans, and those that spans name as their peer.
     pub fn services(&self) -> BTreeSet<&str> {
         let labels = self.tree.nodes.iter().map(|node| &self.labels[node.label as usize]);
-        labels.flat_map(|it| [&*it.service, &it.peer]).filter(|name| !name.is_empty()).collect()
+        labels
+            .flat_map(|it| it.peers.iter().chain([&it.service]))
+            .map(|name| &**name)
+            .filter(|name| !name.is_empty())
+            .collect()
     }
 
     pub(crate) fn replay(&self, change: impl Fn(usize, f64) -> f64) -> Timing {
@@ -90,10 +115,10 @@ impl Model {
         let roles: Vec<_> = self
             .labels
             .iter()
-            .map(|it| (it.service == delay.service, it.peer == delay.service))
+            .map(|it| (it.service == delay.service, it.peers.contains(&delay.service)))
             .collect();
         let calls = &self.forest.calls;
-        // A client's span that names the service stands for all below it, up to the next service.
+        // A client's span that names the service stands for all below it, such as a proxy, down to that service.
         let mut is_within = vec![false; calls.len()];
         calls.iter().enumerate().filter_map(move |(at, &Call { parent, label, bond, .. })| {
             let (is_own, names_it) = roles[label as usize];
@@ -102,10 +127,9 @@ impl Model {
                 self.labels[it.label as usize].service == self.labels[label as usize].service
             });
             let is_counted = above.is_some() && is_within[parent as usize];
-            is_within[at] = !is_own && (names_it || (is_counted && is_local));
+            is_within[at] = !is_own && (names_it || is_counted);
             match (is_own, is_counted) {
                 (false, false) if names_it => Some(at),
-                (false, true) if names_it && !is_local => Some(at),
                 (true, false) if !is_local => {
                     Some(if bond == Bond::Wrapped { parent as usize } else { at })
                 }

@@ -2,135 +2,179 @@
 //!
 //! Parents of one node that made the same calls form a *set*, the paper's set node. There the paper
 //! takes two siblings for serial if the median time from one's end to the other's start is not negative.
-//! Here a call waits for the median *number* of each sibling node's calls that had ended at its start.
-//! For a node that is called once that is the same, and it also covers loops and pools of workers.
+//! Here a call waits for the median *number* of each sibling node's calls that had ended at its start,
+//! which for a node that is called once is the same. A wait that looks like chance is then dropped.
 
-use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 
 use hashbrown::HashMap;
+use rayon::prelude::*;
 
+use super::family::{Family, MAX_GROUPS};
+use super::repeats::waits_within;
 use super::tree::Tree;
-use crate::forest::{Bond, Call, Forest};
+use crate::forest::Forest;
 
-/// Beyond this many nodes among them, siblings count as calls of one. That keeps the work linear.
-const MAX_GROUPS: usize = 32;
+/// A wait is disproved if this share of the calls began too early for it, and their starts are so
+/// much steadier without it. Noisy clocks give the first, but not the second.
+const BROKEN_SHARE: f64 = 0.02;
+const STEADIER_VARIANCE: f64 = 0.5;
+/// A loop does not wait for what is the last to end less often than this.
+const LAST_SHARE: f64 = 0.2;
 
-/// The children of one call that it may wait for. Its buffers serve one call after another.
-#[derive(Default)]
-pub(super) struct Family {
-    /// In the order of their starts, each with its slot: its place by node, and then by start.
-    pub members: Vec<(u32, usize)>,
-    /// Places in `members`, by node and then by end.
-    pub by_end: Vec<usize>,
-    /// Each node's part of `by_end`, cut to those that the parent did not leave behind.
-    pub groups: Vec<Range<usize>>,
-    /// Along `by_end`: the last starter so far in its group.
-    last_starter: Vec<usize>,
-    /// The parent's node, and each member's in the order of the slots.
-    set: Vec<u32>,
-}
-
-impl Family {
-    pub fn load(&mut self, forest: &Forest, tree: &Tree, parent: usize) {
-        let Self { members, by_end, groups, last_starter, set } = self;
-        let (above, call) = (&forest.calls[parent], |id: u32| &forest.calls[id as usize]);
-        members.clear();
-        members.extend(
-            above
-                .children
-                .clone()
-                .filter(|&id| call(id).bond != Bond::Background)
-                .map(|id| (id, 0)),
-        );
-        by_end.clear();
-        by_end.extend(0..members.len());
-        let node_at = |place: usize| tree.node_of[members[place].0 as usize];
-        by_end.sort_by_key(|&place| node_at(place));
-        set.clear();
-        set.push(tree.node_of[parent]);
-        set.extend(by_end.iter().map(|&place| node_at(place)));
-        if set[1..].chunk_by(|a, b| a == b).count() > MAX_GROUPS {
-            by_end.sort_unstable();
-            set[1..].fill(u32::MAX);
-        }
-        by_end.iter().enumerate().for_each(|(slot, &place)| members[place].1 = slot);
-
-        groups.clear();
-        last_starter.clear();
-        let over_us = |place: usize| match call(members[place].0) {
-            Call { bond: Bond::Wrapped, .. } => 0.0,
-            other => other.over_us(),
-        };
-        for group in set[1..].chunk_by(|a, b| a == b) {
-            let first = last_starter.len();
-            let places = &mut by_end[first..first + group.len()];
-            places.sort_by(|&a, &b| over_us(a).total_cmp(&over_us(b)));
-            groups.push(
-                first..first + places.partition_point(|&place| over_us(place) <= above.duration_us),
-            );
-            last_starter.extend(places.iter().scan(0, |last, &place| {
-                *last = place.max(*last);
-                Some(*last)
-            }));
-        }
-    }
-
-    /// How many of `group`, in the order of their ends, started before the member at `place`.
-    pub fn before(&self, group: &Range<usize>, place: usize) -> usize {
-        self.last_starter[group.clone()].partition_point(|&last| last < place)
-    }
-
-    /// For each slot, and then for the parent's end: how many of each group had ended by then.
-    fn count_ended(&self, forest: &Forest, counts: &mut Vec<u32>) {
-        let (first, width) = (counts.len(), self.groups.len());
-        counts.resize(first + self.members.len() * width, 0);
-        let call_at = |place: usize| &forest.calls[self.members[place].0 as usize];
-        for (place, &(_, slot)) in self.members.iter().enumerate() {
-            for (group, count) in self.groups.iter().zip(&mut counts[first + slot * width..]) {
-                let earlier = &self.by_end[group.start..][..self.before(group, place)];
-                *count = earlier
-                    .partition_point(|&it| call_at(it).over_us() <= call_at(place).offset_us)
-                    as u32;
-            }
-        }
-        counts.extend(self.groups.iter().map(|group| group.len() as u32));
-    }
-}
-
-/// For each set, the medians of what [`Family::count_ended`] gives.
 pub(super) struct Succession {
-    hasher: RandomState,
-    /// By a hash of the set: the number of parents, and their counts.
-    sets: HashMap<u64, (usize, Vec<u32>)>,
+    /// Each call that has children, in ascending order, with its set.
+    pub parents: Vec<(u32, u32)>,
+    /// By set, slot and group: how many of that group the call in that slot waits for.
+    pub waits: Vec<Vec<u32>>,
 }
 
 impl Succession {
     pub fn of(forest: &Forest, tree: &Tree) -> Self {
-        let (hasher, mut family) = (RandomState::new(), Family::default());
-        let mut sets: HashMap<u64, (usize, Vec<u32>)> = HashMap::new();
-        for parent in (0..forest.calls.len()).filter(|&it| !forest.calls[it].children.is_empty()) {
-            family.load(forest, tree, parent);
-            let (parents, counts) = sets.entry(hasher.hash_one(&family.set)).or_default();
-            *parents += 1;
-            family.count_ended(forest, counts);
+        let (mut family, mut known) = (Family::new(forest, tree), HashMap::<Vec<u32>, u32>::new());
+        let (mut parents, mut sets) = (Vec::new(), Vec::<Vec<u32>>::new());
+        for (_, parent) in forest.calls.iter().zip(0..).filter(|it| !it.0.children.is_empty()) {
+            family.load(parent);
+            let set = *known.entry_ref(&family.set[..]).or_insert_with(|| {
+                sets.push(Vec::new());
+                sets.len() as u32 - 1
+            });
+            sets[set as usize].push(parent);
+            parents.push((parent, set));
         }
-        let mut column: Vec<u32> = Vec::new();
-        for (parents, counts) in sets.values_mut() {
-            let width = counts.len() / *parents;
-            let median = |cell: usize| {
-                column.clear();
-                column.extend(counts[cell..].iter().step_by(width));
-                // In a tie they are parallel, since serial calls would never overlap.
-                *column.select_nth_unstable((*parents - 1) / 2).1
-            };
-            *counts = (0..width).map(median).collect();
+        let waits =
+            sets.par_iter().map_init(|| Family::new(forest, tree), |it, set| waits_of(it, set));
+        Self { parents, waits: waits.collect() }
+    }
+}
+
+fn waits_of(family: &mut Family<'_>, parents: &[u32]) -> Vec<u32> {
+    family.load(parents[0]);
+    let (groups, slots) = (family.groups.clone(), family.members.len());
+    let (width, cells) = (groups.len(), slots * groups.len());
+    if slots < 2 {
+        return vec![0; cells];
+    }
+    // By cell, and then by parent.
+    let (mut counts, mut within) = (vec![0; cells * parents.len()], Vec::new());
+    for (at, &parent) in parents.iter().enumerate() {
+        family.load(parent);
+        family.sort_by_end();
+        for (other, group) in groups.iter().enumerate() {
+            waits_within(family, group, &mut within);
+            for slot in 0..slots {
+                counts[(slot * width + other) * parents.len() + at] = match group.contains(&slot) {
+                    true => within[slot - group.start],
+                    false => family.ended(group, slot),
+                };
+            }
         }
-        Self { hasher, sets }
+    }
+    // In a tie they are parallel, since serial calls would never overlap. Calls of one node have one
+    // clock, so fewer overlaps will do.
+    let usual = |(cell, counts): (usize, &mut [u32])| {
+        let part = if groups[cell % width].contains(&(cell / width)) { 4 } else { 2 };
+        *counts.select_nth_unstable((parents.len() - 1) / part).1
+    };
+    let mut waits: Vec<_> = counts.chunks_mut(parents.len()).enumerate().map(usual).collect();
+    if width > 1 {
+        let evidence = Evidence::of(family, parents, &waits);
+        groups.iter().enumerate().for_each(|(own, _)| evidence.prune(&mut waits, &groups, own));
+    }
+    waits
+}
+
+/// Of the pauses between a call's being ready and its start.
+#[derive(Clone, Copy, Default)]
+struct Pauses {
+    sum: f64,
+    squares: f64,
+}
+
+impl Pauses {
+    fn add(&mut self, pause_us: f64) {
+        (self.sum, self.squares) = (self.sum + pause_us, self.squares + pause_us * pause_us);
     }
 
-    /// By slot, with the parent's end last, and then by group.
-    pub fn waits_of(&self, family: &Family) -> &[u32] {
-        &self.sets[&self.hasher.hash_one(&family.set)].1
+    fn variance(self, count: f64) -> f64 {
+        self.squares / count - (self.sum / count).powi(2)
+    }
+}
+
+/// What the traces say about one slot's wait for one group.
+#[derive(Clone, Copy)]
+struct Cell {
+    /// The calls that began too early for it, and the fewest of the group that had ended.
+    broken: u32,
+    fewest: u32,
+    /// The calls for which it was the last to end.
+    last: u32,
+    without: Pauses,
+}
+
+struct Evidence {
+    parents: f64,
+    cells: Vec<Cell>,
+    /// By slot, with all its waits.
+    pauses: Vec<Pauses>,
+}
+
+impl Evidence {
+    fn of(family: &mut Family<'_>, parents: &[u32], waits: &[u32]) -> Self {
+        let (width, without) = (family.groups.len(), Pauses::default());
+        let mut cells = vec![Cell { broken: 0, fewest: u32::MAX, last: 0, without }; waits.len()];
+        let (mut pauses, mut ends_us) = (vec![without; family.members.len()], [0.0; MAX_GROUPS]);
+        for &parent in parents {
+            family.load(parent);
+            family.sort_by_end();
+            for (slot, (waits, cells)) in
+                waits.chunks(width).zip(cells.chunks_mut(width)).enumerate()
+            {
+                let (mut last_us, mut second_us) = (0.0_f64, 0.0_f64);
+                for (at, group) in family.groups.iter().enumerate() {
+                    ends_us[at] = family.end_us(group, waits[at]);
+                    second_us = second_us.max(last_us.min(ends_us[at]));
+                    last_us = last_us.max(ends_us[at]);
+                }
+                let start_us = family.in_slot(slot).offset_us;
+                pauses[slot].add(start_us - last_us);
+                for (at, cell) in cells.iter_mut().enumerate().filter(|it| waits[it.0] > 0) {
+                    let (ended, is_last) =
+                        (family.ended(&family.groups[at], slot), ends_us[at] > second_us);
+                    cell.broken += u32::from(ended < waits[at]);
+                    cell.fewest = cell.fewest.min(ended);
+                    cell.last += u32::from(is_last);
+                    cell.without.add(start_us - if is_last { second_us } else { last_us });
+                }
+            }
+        }
+        Self { parents: parents.len() as f64, cells, pauses }
+    }
+
+    /// Drops the waits of the group `own` for others that look like chance.
+    fn prune(&self, waits: &mut [u32], groups: &[Range<usize>], own: usize) {
+        let (width, slots) = (groups.len(), &groups[own]);
+        for slot in slots.clone() {
+            let within = waits[slot * width + own];
+            let goes_on = |slot: usize| {
+                (slots.start + 1..slots.end).contains(&slot)
+                    && waits[slot * width + own] == waits[(slot - 1) * width + own] + 1
+            };
+            let is_in_loop = goes_on(slot) && (goes_on(slot - 1) || goes_on(slot + 1));
+            for other in (0..width).filter(|&other| other != own) {
+                let at = slot * width + other;
+                let Cell { broken, fewest, last, without } = self.cells[at];
+                let is_disproved = f64::from(broken) >= BROKEN_SHARE * self.parents
+                    && without.variance(self.parents)
+                        < STEADIER_VARIANCE * self.pauses[slot].variance(self.parents);
+                let is_in_step = groups[other].len() == slots.len() && waits[at] == within;
+                let is_passing =
+                    is_in_loop && !is_in_step && f64::from(last) < LAST_SHARE * self.parents;
+                if is_disproved || is_passing {
+                    let earlier = if slot > slots.start { waits[at - width] } else { fewest };
+                    waits[at] = waits[at].min(earlier);
+                }
+            }
+        }
     }
 }

@@ -39,8 +39,8 @@ impl<'a> Draft<'a> {
             "span.kind" => self.kind = kind_of(value),
             "peer.service" | "service.peer.name" => self.peer = value.text(),
             "db.system" | "db.system.name" => self.database = value.text(),
-            "rpc.service" => self.rpc_service = value.text(),
-            "rpc.method" => self.rpc_method = value.text(),
+            "rpc.service" | "aws.service" | "aws.service_name" => self.rpc_service = value.text(),
+            "rpc.method" | "aws.operation" => self.rpc_method = value.text(),
             _ => {}
         }
     }
@@ -51,19 +51,19 @@ impl<'a> Draft<'a> {
             let (service, call) = name.split_at_checked(S3.len())?;
             call.strip_prefix(['.', '/']).filter(|_| service.eq_ignore_ascii_case(S3))
         };
-        let is_to_s3 =
-            matches!(self.rpc_service, S3 | "s3" | "Amazon S3") && !self.rpc_method.is_empty();
-        after_s3(self.rpc_method)
-            .or(is_to_s3.then_some(self.rpc_method))
-            .or(after_s3(self.operation))
+        let is_s3 = |name: &&str| [S3, "Amazon S3"].iter().any(|it| it.eq_ignore_ascii_case(name));
+        let method = if self.rpc_method.is_empty() { self.operation } else { self.rpc_method };
+        let is_to_s3 = [self.rpc_service, self.peer].iter().any(is_s3);
+        after_s3(self.rpc_method).or(after_s3(self.operation)).or(is_to_s3.then_some(method))
     }
 
-    /// The service that it calls, and whether that is to read an object.
-    pub fn target(&self) -> (&str, bool) {
+    /// Its names for the service that it calls, and whether that is to read an object.
+    pub fn target(&self) -> ([&str; 3], bool) {
         let call = self.s3_call();
-        let named = [self.peer, self.database, call.map_or("", |_| S3)];
-        let is_incoming = matches!(self.kind, Kind::Server | Kind::Consumer);
-        let peer = named.into_iter().find(|name| !name.is_empty() && !is_incoming);
-        (peer.unwrap_or_default(), call.is_some_and(|call| call.eq_ignore_ascii_case("GetObject")))
+        let peers = match self.kind {
+            Kind::Server | Kind::Consumer => [""; 3],
+            _ => [self.peer, self.database, call.map_or("", |_| S3)],
+        };
+        (peers, call.is_some_and(|call| call.eq_ignore_ascii_case("GetObject")))
     }
 }

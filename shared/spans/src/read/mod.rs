@@ -4,28 +4,29 @@ mod document;
 mod draft;
 mod jaeger;
 mod otlp;
+mod text;
 mod value;
 mod zipkin;
 
 use cachefit_logs::{Cause, LogError, Source, printable};
-use cachefit_model::units::{DAY_SECONDS, GIB, MICROS, count};
+use cachefit_model::units::{DAY_SECONDS, MICROS, count, counted};
 use document::Document;
 use draft::Draft;
 use hashbrown::HashMap;
 use rayon::prelude::*;
-use serde::de::DeserializeSeed;
+use serde::de::{DeserializeSeed, IgnoredAny};
+use serde_json::error::Category;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::account::Account;
 use crate::span::{Label, NO_PARENT, Span};
 
-/// A file is held in memory while it is read.
-const MAX_FILE_BYTES: u64 = 4 * GIB;
 const MAX_SPANS: usize = 50_000_000;
 const MAX_DURATION_US: u64 = 30 * DAY_SECONDS * MICROS;
 /// The year 2255. A later time is in another unit.
 const MAX_START_US: u64 = 1 << 53;
 const MAX_NAME_BYTES: usize = 256;
+const MOST_TORN_AT_FIRST: usize = 3;
 const UNNAMED: &str = "unknown";
 
 /// In no order.
@@ -64,63 +65,79 @@ impl Spans {
     }
 
     fn read_one(source: &dyn Source) -> Result<Self, Cause> {
-        let bytes = cachefit_logs::whole_text(source, MAX_FILE_BYTES)?;
+        let (text, mut flaws) = text::text_of(source)?;
         let unlike = |why: &str| {
             Cause::Unrecognised(format!("{why}; expected the JSON of Jaeger, OTLP or Zipkin v2"))
         };
-        match bytes.trim_ascii_start() {
+        match text.as_bytes().trim_ascii_start() {
             [] => return Err(unlike("it is empty")),
             [b'{' | b'[', ..] => {}
             _ => return Err(unlike("it is not JSON")),
         }
-        let text = str::from_utf8(&bytes).map_err(|error| {
-            Cause::Unreadable(format!(
-                "byte {} is not UTF-8, as JSON must be",
-                error.valid_up_to() + 1
-            ))
-        })?;
         let (mut own, name) = (Self::default(), printable(source.name()));
         own.account.files = 1;
-        if !own.read_documents(text)? {
-            own.account.cut_short.push(name.clone());
-        }
+        flaws.extend(own.read_documents(&text)?);
+        own.account.flaws = flaws.iter().map(|flaw| format!("{name}: {flaw}")).collect();
         match own.account.malformed_examples.first() {
             Some(example) if own.spans.is_empty() => {
                 return Err(Cause::Unreadable(format!("none of its spans can be read: {example}")));
             }
-            None if own.spans.is_empty() => return Err(unlike("there are no spans in it")),
+            None if own.spans.is_empty() && text.contains("\"trace_id\": \"0x") => {
+                return Err(unlike("it is a console exporter's output"));
+            }
+            None if own.spans.is_empty() => {
+                let why = "there are no spans in it, as Jaeger, OTLP or Zipkin v2 write them";
+                return Err(Cause::Unrecognised(why.to_owned()));
+            }
             _ => {}
         }
         own.account.malformed_examples.iter_mut().for_each(|it| *it = format!("{name}, {it}"));
         Ok(own)
     }
 
-    /// One, or many after another. Returns false if the last of many is cut short, as while it is written.
-    fn read_documents(&mut self, text: &str) -> Result<bool, Cause> {
-        let mut json = serde_json::Deserializer::from_str(text);
-        while json.end().is_err() {
-            let (spans, account) = (self.spans.len(), self.account.clone());
-            match Document(self).deserialize(&mut json) {
-                Ok(()) => {}
-                Err(error) if error.is_eof() && spans > 0 => {
-                    self.spans.truncate(spans);
-                    self.account = account;
-                    return Ok(false);
-                }
-                Err(error) => {
-                    let what = match error.classify() {
-                        serde_json::error::Category::Eof => "it is cut short",
-                        serde_json::error::Category::Data => "it is not laid out as traces are",
-                        _ => "it is not valid JSON",
-                    };
-                    return Err(Cause::Unreadable(format!(
-                        "{what}: {:.300}",
-                        printable(&error.to_string())
-                    )));
-                }
+    /// One, or many after another. A writer that is killed, or still at work, leaves a torn line. As
+    /// long as most are whole, those are left out and the result says so.
+    fn read_documents(&mut self, text: &str) -> Result<Option<String>, Cause> {
+        let (mut rest, mut whole, mut torn) = (text.trim_start(), 0, Vec::new());
+        while !rest.is_empty() {
+            let Account { spans, malformed_spans, .. } = self.account;
+            let kept = (self.spans.len(), self.account.malformed_examples.len());
+            let mut json = serde_json::Deserializer::from_str(rest);
+            let Err(error) = Document(self).deserialize(&mut json) else {
+                (rest, whole) =
+                    (rest[json.into_iter::<IgnoredAny>().byte_offset()..].trim_start(), whole + 1);
+                continue;
+            };
+            (self.account.spans, self.account.malformed_spans) = (spans, malformed_spans);
+            self.spans.truncate(kept.0);
+            self.account.malformed_examples.truncate(kept.1);
+            let (line, after) = rest.split_once('\n').unwrap_or((rest, ""));
+            let before = &text[..text.len() - rest.len()];
+            torn.push((before.len(), error));
+            // Otherwise this is within a document of many lines.
+            let is_a_line = line.trim().len() > 1
+                && (before.is_empty() || before.ends_with('\n'))
+                && (after.trim_start().is_empty() || after.starts_with(['{', '[']));
+            if !is_a_line || torn.len() > whole + MOST_TORN_AT_FIRST {
+                whole = 0;
+                break;
             }
+            rest = after.trim_start();
         }
-        Ok(true)
+        let Some((at, error)) = torn.first() else { return Ok(None) };
+        let line = text[..*at].matches('\n').count() + 1;
+        if whole >= torn.len() {
+            let lines = counted(torn.len() as u64, "torn line");
+            return Ok(Some(format!("left out {lines}, first line {line}")));
+        }
+        let what = match error.classify() {
+            Category::Eof => "it is cut short",
+            Category::Data => "it is not laid out as traces are",
+            _ => "it is not valid JSON",
+        };
+        let place =
+            if *at > 0 { format!(" of the document at line {line}") } else { String::new() };
+        Err(Cause::Unreadable(format!("{what}: {:.300}{place}", printable(&error.to_string()))))
     }
 
     fn add(&mut self, format: &'static str, draft: &Draft<'_>) {
@@ -135,8 +152,8 @@ impl Spans {
             (_, None) => "its duration is missing or negative",
             (_, Some(MAX_DURATION_US..)) => "it lasts 30 days or more",
             (Some(start_us), Some(duration_us)) => {
-                let (peer, is_read) = draft.target();
-                let label = self.label_of([draft.service, draft.operation, peer], is_read);
+                let (peers, is_read) = draft.target();
+                let label = self.label_of([draft.service, draft.operation], peers, is_read);
                 return self.spans.push(Span {
                     trace,
                     id,
@@ -155,18 +172,18 @@ impl Spans {
         }
     }
 
-    fn label_of(&mut self, names: [&str; 3], is_read: bool) -> u32 {
-        let names = names
-            .map(|name| name.trim())
-            .map(|name| &name[..name.floor_char_boundary(MAX_NAME_BYTES)]);
-        let [service, operation] =
-            [names[0], names[1]].map(|name| if name.is_empty() { UNNAMED } else { name });
-        let hash = [service, operation, names[2]]
-            .iter()
-            .fold(is_read.into(), |seed, name| xxh3_64_with_seed(name.as_bytes(), seed));
+    fn label_of(&mut self, names: [&str; 2], peers: [&str; 3], is_read: bool) -> u32 {
+        fn tidied(name: &str) -> &str {
+            name[..name.floor_char_boundary(MAX_NAME_BYTES)].trim()
+        }
+        let names = names.map(tidied).map(|name| if name.is_empty() { UNNAMED } else { name });
+        let (peers, seed) = (peers.map(tidied), is_read.into());
+        let all = names.iter().chain(&peers);
+        let hash = all.fold(seed, |seed, name| xxh3_64_with_seed(name.as_bytes(), seed));
         *self.label_ids.entry(hash).or_insert_with(|| {
-            let [service, operation, peer] = [service, operation, names[2]].map(str::to_owned);
-            self.labels.push(Label { service, operation, peer, is_read });
+            let ([service, operation], peers) =
+                (names.map(str::to_owned), peers.map(str::to_owned));
+            self.labels.push(Label { service, operation, peers, is_read });
             self.labels.len() as u32 - 1
         })
     }
@@ -179,7 +196,13 @@ impl Spans {
             );
             return Err(Cause::Unreadable(why));
         }
-        let own = |it: &Label| self.label_of([&it.service, &it.operation, &it.peer], it.is_read);
+        let own = |it: &Label| {
+            self.label_of(
+                [&it.service, &it.operation],
+                it.peers.each_ref().map(|it| &**it),
+                it.is_read,
+            )
+        };
         let ids: Vec<_> = other.labels.iter().map(own).collect();
         other.spans.iter_mut().for_each(|span| span.label = ids[span.label as usize]);
         self.spans.append(&mut other.spans);

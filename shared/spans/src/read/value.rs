@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -35,15 +36,23 @@ impl Loose<'_> {
         }
     }
 
-    /// Hex in either case and with any leading zeros is one id, as formats differ in those.
+    /// Hex in either case and with any leading zeros, or its bytes in base64, is one id, as formats
+    /// differ in those.
     pub fn id(&self) -> u64 {
+        let of_base64 = |text: &str| {
+            let bytes =
+                BASE64_STANDARD.decode(text).ok().filter(|it| matches!(it.len(), 8 | 16))?;
+            Some(bytes.iter().fold(0, |number, &byte| number << 8 | u128::from(byte)))
+        };
         match self {
-            Self::Text(text) if !text.is_empty() => match u128::from_str_radix(text, 16) {
-                Ok(number) => {
-                    u64::try_from(number).unwrap_or_else(|_| xxh3_64(&number.to_le_bytes()) | 1)
+            Self::Text(text) if !text.is_empty() => {
+                match u128::from_str_radix(text, 16).ok().or_else(|| of_base64(text)) {
+                    Some(number) => {
+                        u64::try_from(number).unwrap_or_else(|_| xxh3_64(&number.to_le_bytes()) | 1)
+                    }
+                    None => xxh3_64(text.as_bytes()) | 1,
                 }
-                Err(_) => xxh3_64(text.as_bytes()) | 1,
-            },
+            }
             Self::Whole(whole) => Self::Text(whole.to_string().into()).id(),
             _ => NO_PARENT,
         }

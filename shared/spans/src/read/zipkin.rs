@@ -7,6 +7,7 @@ use serde::Deserialize;
 use super::Spans;
 use super::draft::{Draft, kind_of};
 use super::value::Loose;
+use crate::span::NO_PARENT;
 
 #[derive(Default, Deserialize)]
 #[serde(
@@ -39,13 +40,15 @@ impl Span<'_> {
         let (Some(trace), Some(id)) = (&self.trace_id, &self.id) else { return };
         let [service, peer] = [&self.local, &self.remote]
             .map(|it| it.as_ref().map_or("", |it| it.service_name.text()));
+        // A one-way message has no duration. Any other span without one is unfinished.
+        let is_message =
+            matches!(self.kind.text(), "PRODUCER" | "CONSUMER") && self.parent_id.id() != NO_PARENT;
         let mut draft = Draft {
             trace: trace.id(),
             id: id.id(),
             parent: self.parent_id.id(),
             start_us: self.timestamp.whole(),
-            // That of a one-way message is left out.
-            duration_us: self.duration.as_ref().map_or(Some(0), Loose::whole),
+            duration_us: self.duration.as_ref().map_or(is_message.then_some(0), Loose::whole),
             service,
             operation: self.name.text(),
             kind: kind_of(&self.kind),

@@ -101,11 +101,48 @@ fn siblings_that_all_have_other_names_keep_their_order() {
 #[test]
 fn endpoints_are_chosen_by_pattern() {
     let text = jaeger(&spans(&["1 0 web/GET-cart 0 10", "1 0 web/health 0 1; 2 1 a 0 1"]));
-    let only = |pattern: &str| {
-        let scope = Scope { endpoints: vec![pattern.to_owned()], reads: Vec::new() };
+    let only = |pattern: &str, excluded: &str| {
+        let (endpoints, excluded_endpoints) = (vec![pattern.to_owned()], vec![excluded.to_owned()]);
+        let scope = Scope { endpoints, excluded_endpoints, ..Scope::default() };
         let model = Model::of(read(&[text.as_bytes()]).unwrap(), scope);
         model.map(|it| (it.account.requests, it.account.filtered_spans))
     };
-    assert_eq!([only("web get*art"), only("WEB")], [Ok((1, 2)), Ok((2, 0))]);
-    assert_eq!(only("cart*get"), Err("no endpoint matches cart*get".to_owned()));
+    assert_eq!([only("web get*art", "x"), only("WEB", "x")], [Ok((1, 2)), Ok((2, 0))]);
+    assert_eq!(only("web", "cart"), Ok((1, 1)));
+    assert!(only("cart*get", "x").unwrap_err().ends_with("there are web GET-cart, web health"));
+}
+
+#[test]
+fn a_client_waits_for_a_server_that_closes_its_span_late_but_not_for_its_later_work() {
+    let trace = "1 0 web 0 20; 2 1 web 2 14 client; 3 2 a 2.5 30 server; 4 3 b 3 13; 5 3 c 15 29";
+    assert_eq!(forecasts(&[trace], ["a=40ms", "b=40ms", "c=40ms"]), [60.0, 60.0, 20.0]);
+}
+
+#[test]
+fn a_call_outlives_the_middleware_that_began_it_and_still_counts() {
+    let trace = "1 0 web 0 100; 2 1 web/handler 1 2; 3 2 web/S3.GetObject 1.5 98 client";
+    assert_eq!((account(&[trace]).outliving_spans, forecasts(&[trace], ["S3=40ms"])), (1, [140.0]));
+}
+
+#[test]
+fn without_clients_spans_skew_is_told_from_a_call_that_is_left_behind() {
+    let left = "1 0 web 0 100; 2 1 a 10 90 server; 3 1 b 95 160 server";
+    assert_eq!(forecasts(&[left], ["b=1s", "a=-50ms"]), [100.0, 50.0]);
+    let warnings = delayed(&model(&spans(&[left])), "b=1s").warnings;
+    assert!(warnings.iter().any(|it| it.starts_with("Nothing waits for 100% of the calls to b")));
+    let behind = "1 0 web 0 100; 2 1 a 5 55 server; 3 1 b -140 -105 server";
+    let ahead = "1 0 web 0 100; 2 1 a 45 95 server; 3 1 b 5005 5040 server";
+    let replica = "1 0 web 0 100; 2 1 a -195 -155 server; 3 1 a 50 95 server; 4 2 b -190 -160";
+    assert_eq!([behind, ahead, replica].map(|it| forecasts(&[it], ["b=15ms"])), [[115.0]; 3]);
+}
+
+#[test]
+fn a_delay_counts_once_through_a_proxy() {
+    let trace = "1 0 web 0 100; 2 1 web/to-cart 10 90 client; 3 2 envoy 12 88 server; \
+                 4 3 envoy 13 87 client; 5 4 cart 15 85 server";
+    let named = r#""name":"to-cart","remoteEndpoint":{"serviceName":"cart"}"#;
+    let text = zipkin(&spans(&[trace])).replace(r#""name":"to-cart""#, named);
+    let slack = delayed(&model_of(&text), "cart=40ms");
+    assert_eq!(slack.endpoints[0].calls[1].slack.name.peer.as_deref(), Some("cart"));
+    assert_eq!(slack.predicted_ms[49], 140.0);
 }

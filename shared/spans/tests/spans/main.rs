@@ -2,6 +2,7 @@
 
 mod anomalies;
 mod on_paper;
+mod patterns;
 mod random;
 mod readers;
 mod storage;

@@ -60,10 +60,11 @@ fn the_envelopes_of_queries_are_opened() {
     let (all, expected) = (sample(), answer(&[jaeger(&sample()).as_bytes()]));
     let bare: Value = serde_json::from_str(&jaeger(&all)).unwrap();
     let each_line = |wrap: fn(&str) -> String| otlp(&all).lines().map(wrap).collect();
-    let texts: [String; 5] = [
+    let texts: [String; 6] = [
         format!("{:#}\n{:#}", bare["data"][0], bare["data"][1]),
         format!("[{},{}]", zipkin(&all[..4]), zipkin(&all[4..])),
         each_line(|line| format!(r#"{{"result":{line}}}"#)),
+        each_line(|line| line.replace(r#"SpanId":"0000000000000001"#, r#"SpanId":"AAAAAAAAAAE="#)),
         each_line(|line| line.replace("resourceSpans", "batches")),
         each_line(|line| line.replace(r#""kind":2"#, r#""kind":"SPAN_KIND_SERVER""#)),
     ];
@@ -74,6 +75,7 @@ fn the_envelopes_of_queries_are_opened() {
 fn an_odd_span_is_counted_and_the_rest_are_read() {
     let odd = [
         (r#""id":"","timestamp":5,"duration":1"#, "lacks its own id"),
+        (r#""id":"9","timestamp":5,"kind":"SERVER""#, "duration is missing"),
         (r#""id":"9","duration":1"#, "start is missing"),
         (r#""id":"9","timestamp":1767571200000000000,"duration":1"#, "in another unit"),
         (r#""id":"9","timestamp":5,"duration":-1"#, "negative"),
@@ -91,11 +93,39 @@ fn an_odd_span_is_counted_and_the_rest_are_read() {
 }
 
 #[test]
-fn a_last_line_that_is_still_being_written_is_left_out() {
-    let text = otlp(&sample());
-    let account = model_of(&text[..text.len() - 3]).account;
-    assert_eq!((account.spans, account.used_spans), (7, 7));
-    assert!(account.warnings()[0].contains("cut short"));
+fn torn_lines_are_left_out() {
+    let mut lines: Vec<_> = otlp(&sample()).lines().map(str::to_owned).collect();
+    [3, 7].into_iter().for_each(|at| lines[at].truncate(150));
+    let account = model_of(&lines.join("\n")).account;
+    assert_eq!((account.spans, account.used_spans), (6, 6));
+    assert!(
+        account.warnings()[0].contains("2 torn lines, first line 4"),
+        "{:?}",
+        account.warnings()
+    );
+}
+
+#[test]
+fn a_broken_character_costs_only_itself() {
+    let text = zipkin(&sample()).replace("é", r"\ud83d \ud83d\ude00 \\ud83d #");
+    let bytes: Vec<_> = text.bytes().map(|it| if it == b'#' { 0xe9 } else { it }).collect();
+    let slack = delayed(&Model::of(read(&[&bytes]).unwrap(), Scope::default()).unwrap(), "");
+    assert_eq!(slack.endpoints[0].name.operation, "\u{fffd} 😀 \\ud83d \u{fffd}");
+    assert!(slack.warnings[0].contains("is not UTF-8"));
+}
+
+#[test]
+fn the_collectors_own_zstd_files_have_a_length_before_each_batch() {
+    let batch = |line: &str| {
+        let frame = zstd::encode_all(line.as_bytes(), 1).unwrap();
+        [&(frame.len() as u32).to_be_bytes()[..], &frame].concat()
+    };
+    let bytes: Vec<_> = otlp(&sample()).lines().flat_map(batch).collect();
+    assert_eq!(answer(&[&bytes]), answer(&[otlp(&sample()).as_bytes()]));
+    let cut = Model::of(read(&[&bytes[..bytes.len() - 9]]).unwrap(), Scope::default()).unwrap();
+    assert!(
+        cut.account.spans == 7 && cut.account.warnings()[0].contains("last batch is cut short")
+    );
 }
 
 #[test]
@@ -108,7 +138,7 @@ fn a_file_that_cannot_be_read_says_why() {
         (br#"{"data":[{"spans":7}]}"#, "not laid out as traces are"),
         (b"{\"data\":\n[,]}", "line 2 column 2"),
         (&whole.as_bytes()[..whole.len() - 50], "it is cut short"),
-        (b"[\"\xe9\"]", "byte 3 is not UTF-8"),
+        (br#"{"context": {"trace_id": "0x1"}}"#, "console exporter"),
         (nested.as_bytes(), "recursion limit"),
         (br#"[{"traceId":"1","id":"1","binaryAnnotations":[]}]"#, "Zipkin's version 1"),
         (br#"[{"traceId":"1","id":"1"}]"#, "none of its spans can be read"),

@@ -57,6 +57,8 @@ fn reads_are_known_by_each_sdks_conventions() {
     assert!(is_read("S3.GetObject", "") && is_read("s3.getobject", ""));
     assert!(is_read("x", r#""rpc.service":"S3","rpc.method":"GetObject""#));
     assert!(is_read("x", r#""rpc.method":"S3/GetObject""#));
+    assert!(is_read("S3", r#""aws.service":"S3","aws.operation":"GetObject""#));
+    assert!(is_read("getobject", r#""peer.service":"s3""#));
     assert!(!is_read("S3.PutObject", "") && !is_read("S3.GetObjectAcl", ""));
     assert!(!is_read("x", r#""rpc.service":"Catalog","rpc.method":"GetObject""#));
 }
@@ -66,11 +68,30 @@ fn a_pattern_names_other_reads_and_one_within_another_counts_once() {
     let text = jaeger(&spans(&["1 0 web 0 90; 2 1 web/blob.read 0 60; 3 2 web/blob.chunk 0 20"]));
     let reads = |patterns: &[&str]| {
         let reads = patterns.iter().map(|&it| it.to_owned()).collect();
-        let scope = Scope { endpoints: Vec::new(), reads };
+        let scope = Scope { reads, ..Scope::default() };
         let model = Model::of(read(&[text.as_bytes()]).unwrap(), scope).unwrap();
-        model.reads().map(|it| (it.count, it.mean_ms)).map_err(|it| it.to_string())
+        model.reads().map(|it| (it.count, it.mean_ms))
     };
     assert_eq!([reads(&["blob."]), reads(&["*chunk"])], [Ok((1, 60.0)), Ok((1, 20.0))]);
     assert!(reads(&[]).unwrap_err().contains("say with --read-span"));
     assert!(reads(&["gcs"]).unwrap_err().contains("no span matches"));
+}
+
+#[test]
+fn misses_set_the_tail_whatever_the_mean() {
+    let model = model(&spans(&["1 0 web 0 60; 2 1 web/S3.GetObject 0 50"]));
+    let tiers = [(0.1, 500.0), (0.3, 50.0), (0.6, 5.0)];
+    let measures = [50.0, 80.0, 95.0].map(Some);
+    assert_eq!(model.reads().unwrap().end_to_end_ms(&tiers, measures), [15.0, 60.0, 510.0]);
+}
+
+#[test]
+fn a_budget_that_may_mislead_says_why() {
+    let warned = |traces: &[&str]| budget(&model(&spans(traces)), "p50=1s").warnings.join(" ");
+    let health = "1 0 web/health 0 1";
+    assert_eq!(warned(&[TRACE, health]), "");
+    assert!(warned(&[TRACE, health, health, health]).contains("75% of them read no object"));
+    assert!(warned(&["1 0 web 0 50; 2 1 web/S3.GetObject 40 90"]).starts_with("Nothing waits"));
+    assert!(warned(&["1 0 web/S3.GetObject 0 50"]).starts_with("Whole requests count as reads"));
+    assert_eq!(warned(&[TRACE; 1]), "Of 1 request, p50 is the slowest one.");
 }

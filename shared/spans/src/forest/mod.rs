@@ -1,14 +1,19 @@
 //! Makes a tree of each request's spans, and mends or counts what does not fit.
 
+mod clocks;
+
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use clocks::{coarse_labels, mend_skew};
 use rayon::prelude::*;
 
 use crate::account::Account;
 use crate::span::{Kind, Label, NO_PARENT, Span};
 
 pub(crate) const MAX_DEPTH: u32 = 1000;
+/// The ancestors that are tried for a call that outlives its parent.
+const MOST_LIFTS: usize = 16;
 pub(crate) const NONE: u32 = u32::MAX;
 
 /// A span in its place.
@@ -21,6 +26,8 @@ pub(crate) struct Call {
     pub offset_us: f64,
     pub duration_us: f64,
     pub bond: Bond,
+    /// Whether its start is cut to the millisecond.
+    is_coarse: bool,
 }
 
 /// What the spans alone say about a parent's waiting for its child.
@@ -37,11 +44,14 @@ impl Call {
         self.offset_us + self.duration_us
     }
 
-    /// When it is as good as over. Some clocks give a start only to the millisecond, and a span
-    /// may be closed just after what follows it has begun.
+    /// When it is as good as over. A span may be closed just after what follows it has begun.
     pub fn over_us(&self) -> f64 {
-        self.end_us() - (self.duration_us / 10.0).min(1000.0)
+        self.end_us() - leeway_us(self.duration_us, self.is_coarse)
     }
+}
+
+fn leeway_us(duration_us: f64, is_coarse: bool) -> f64 {
+    if is_coarse { 999.0 } else { (duration_us / 10.0).min(1000.0) }
 }
 
 /// A request's calls lie together, each after its parent.
@@ -52,11 +62,11 @@ pub(crate) struct Forest {
 }
 
 impl Forest {
-    /// Of the requests whose root `is_wanted`.
+    /// Of the requests whose root's label `is_wanted`.
     pub fn of(
         mut spans: Vec<Span>,
         labels: &[Label],
-        is_wanted: impl Fn(&Label) -> bool,
+        is_wanted: impl Fn(usize) -> bool,
         account: &mut Account,
     ) -> Self {
         // Zipkin gives the two sides of a call one id. Of any other repeat, the longest stays.
@@ -74,6 +84,7 @@ impl Forest {
         // A few are fragments. If most are so, the caller at the top sends no spans.
         account.uses_rootless = 2 * account.rootless_traces > account.traces;
         let mut planter = Planter {
+            is_coarse: coarse_labels(&spans, labels.len()),
             labels,
             account,
             forest: Self::default(),
@@ -91,6 +102,7 @@ impl Forest {
 
 struct Planter<'a> {
     labels: &'a [Label],
+    is_coarse: Vec<bool>,
     account: &'a mut Account,
     forest: Forest,
     /// Of one trace: each span's parent and itself, by their places, in order.
@@ -120,16 +132,37 @@ impl Planter<'_> {
         first as u32 + u32::from(is_servers)
     }
 
+    /// Middleware may end its span while a call that it began goes on. Such a call belongs to the
+    /// nearest ancestor in its service that lasts as long. The links must be in the spans' order.
+    fn lift(&mut self, trace: &[Span]) {
+        for (at, span) in trace.iter().enumerate().filter(|(_, span)| !span.follows) {
+            let leeway_us = leeway_us(span.duration_us as f64, self.is_coarse[span.label as usize]);
+            let lasts = |above: &Span| {
+                above.start_us + above.duration_us + leeway_us as u64
+                    >= span.start_us + span.duration_us
+            };
+            let above = |place: u32| Some(self.links[place as usize].0).filter(|&it| it != NONE);
+            let parent = above(at as u32).filter(|&it| !lasts(&trace[it as usize]));
+            let own = std::iter::successors(parent, |&place| above(place)).take(MOST_LIFTS);
+            let is_local = |&it: &u32| self.service(&trace[it as usize]) == self.service(span);
+            if let Some(found) = own.take_while(is_local).find(|&it| lasts(&trace[it as usize])) {
+                self.links[at].0 = found;
+                self.account.outliving_spans += 1;
+            }
+        }
+    }
+
     fn children_of(&self, parent: u32) -> Range<usize> {
         let first = self.links.partition_point(|link| link.0 < parent);
         first..first + self.links[first..].partition_point(|link| link.0 == parent)
     }
 
-    fn plant(&mut self, trace: &[Span], is_wanted: impl Fn(&Label) -> bool) {
+    fn plant(&mut self, trace: &[Span], is_wanted: impl Fn(usize) -> bool) {
         self.links.clear();
         for at in 0..trace.len() {
             self.links.push((self.parent_of(trace, at), at as u32));
         }
+        self.lift(trace);
         self.links.sort_unstable();
         let tops = self.children_of(NONE);
         let span_at = |link: usize, links: &[(u32, u32)]| &trace[links[link].1 as usize];
@@ -144,7 +177,7 @@ impl Planter<'_> {
             if span.parent != NO_PARENT && stand_in != Some(link) {
                 let Account { cyclic_spans, orphaned_spans, .. } = self.account;
                 *if span.parent == span.id { cyclic_spans } else { orphaned_spans } += size;
-            } else if is_wanted(&self.labels[span.label as usize]) {
+            } else if is_wanted(span.label as usize) {
                 self.account.too_deep_spans += size - self.grow(trace, top);
             } else {
                 self.account.filtered_spans += size;
@@ -175,6 +208,7 @@ impl Planter<'_> {
             offset_us: 0.0,
             duration_us,
             bond: Bond::Unknown,
+            is_coarse: false,
         });
         self.queue.clear();
         self.queue.push((top, 1));
@@ -184,19 +218,29 @@ impl Planter<'_> {
             let is_alone = links.len() == 1;
             for link in links {
                 let child = self.links[link].1;
+                let span = &trace[child as usize];
                 family.push((
-                    self.attach(&trace[child as usize], &trace[place as usize], parent, is_alone),
+                    self.attach(span, &trace[place as usize], parent, is_alone),
+                    span,
                     child,
                 ));
             }
             let parent_us = self.forest.calls[parent as usize].duration_us;
-            self.mend_skew(&mut family, trace, parent_us);
-            self.account.outliving_spans +=
-                family.iter().filter(|it| it.0.over_us() > parent_us).count() as u64;
-            family.sort_by(|a, b| a.0.offset_us.total_cmp(&b.0.offset_us));
+            self.account.skewed_spans += mend_skew(&mut family, self.labels, parent_us);
+            for (call, ..) in &mut family {
+                self.account.outliving_spans += u64::from(call.over_us() > parent_us);
+                // A server that goes on after its answer, or after its client has given up.
+                if call.bond == Bond::Wrapped && call.end_us() > parent_us {
+                    call.offset_us = if call.offset_us < parent_us { call.offset_us } else { 0.0 };
+                    call.duration_us = parent_us - call.offset_us;
+                }
+            }
+            family.sort_by(|(a, ..), (b, ..)| {
+                a.offset_us.total_cmp(&b.offset_us).then(a.duration_us.total_cmp(&b.duration_us))
+            });
             let start = self.forest.calls.len() as u32;
             self.forest.calls[parent as usize].children = start..start + family.len() as u32;
-            for (call, child) in family.drain(..) {
+            for (call, _, child) in family.drain(..) {
                 self.forest.calls.push(call);
                 self.queue.push((child, depth + 1));
             }
@@ -212,57 +256,23 @@ impl Planter<'_> {
         let grandparent = self.forest.calls.get(self.forest.calls[parent as usize].parent as usize);
         let is_inner = grandparent
             .is_some_and(|it| self.labels[it.label as usize].service == self.service(above));
-        let is_client = above.kind == Kind::Client || (above.kind == Kind::Other && is_inner);
-        let (duration_us, room_us) =
-            (span.duration_us as f64, above.duration_us as f64 - span.duration_us as f64);
-        let is_served = is_remote || span.kind == Kind::Server;
+        let duration_us = span.duration_us as f64;
+        let fits = duration_us * 0.9 - 1000.0 <= above.duration_us as f64;
+        let is_served = match (above.kind, span.kind) {
+            (Kind::Client, Kind::Server) => true,
+            (Kind::Client, _) => is_remote && fits,
+            (Kind::Other, kind) => is_inner && (is_remote || kind == Kind::Server) && fits,
+            _ => false,
+        };
         let bond = if span.follows || (span.kind == Kind::Consumer && is_remote) {
             Bond::Background
-        } else if is_served && is_alone && is_client && room_us >= -1000.0 - duration_us / 10.0 {
+        } else if is_served && is_alone {
             Bond::Wrapped
         } else {
             Bond::Unknown
         };
         let offset_us = span.start_us as f64 - above.start_us as f64;
-        Call { parent, children: 0..0, label: span.label, offset_us, duration_us, bond }
-    }
-
-    /// A call cannot begin before its caller, nor can one that is answered end after it. The calls of
-    /// one service have one clock, and move together.
-    fn mend_skew(&mut self, family: &mut [(Call, u32)], trace: &[Span], parent_us: f64) {
-        let is_answered = |(call, place): &(Call, u32)| {
-            call.bond == Bond::Wrapped
-                || (call.bond == Bond::Unknown && trace[*place as usize].kind == Kind::Server)
-        };
-        if !family
-            .iter()
-            .any(|it| it.0.offset_us < 0.0 || (is_answered(it) && it.0.end_us() > parent_us))
-        {
-            return;
-        }
-        let labels = self.labels;
-        let service = |(call, _): &(Call, u32)| &labels[call.label as usize].service;
-        family.sort_by_key(service);
-        for calls in family.chunk_by_mut(|a, b| service(a) == service(b)) {
-            let first_us = calls.iter().map(|it| it.0.offset_us).fold(f64::INFINITY, f64::min);
-            let last_us = calls.iter().map(|it| it.0.end_us()).fold(f64::NEG_INFINITY, f64::max);
-            let is_late = last_us > parent_us
-                && last_us - first_us <= parent_us
-                && calls.iter().all(is_answered);
-            if first_us >= 0.0 && !is_late {
-                continue;
-            }
-            let shift_us = if is_late {
-                parent_us - last_us
-            } else {
-                (parent_us - last_us).clamp(0.0, -first_us)
-            };
-            for (call, _) in calls.iter_mut() {
-                let end_us = call.end_us() + shift_us;
-                call.offset_us = (call.offset_us + shift_us).max(0.0);
-                call.duration_us = (end_us - call.offset_us).max(0.0);
-            }
-            self.account.skewed_spans += calls.len() as u64;
-        }
+        let (label, is_coarse) = (span.label, self.is_coarse[span.label as usize]);
+        Call { parent, children: 0..0, label, offset_us, duration_us, bond, is_coarse }
     }
 }

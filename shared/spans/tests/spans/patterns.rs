@@ -1,0 +1,105 @@
+//! Common ways to make calls, simulated with random durations and then again with a delay.
+
+use crate::writers::spans;
+use crate::{delayed, model};
+
+/// A request's calls: the service, the start and the end.
+type Calls = Vec<(&'static str, f64, f64)>;
+
+/// How far the forecast for a delay of `a` is off at p10, p50 and p90, as a share.
+fn error(delay_ms: f64, request: impl Fn(&mut dyn FnMut(f64, f64) -> f64, f64) -> Calls) -> f64 {
+    let [usual, changed] = [0.0, delay_ms].map(|delay_ms| {
+        let trace = |seed| {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let calls = request(&mut |low, high| low + random.f64() * (high - low), delay_ms);
+            let end = calls.iter().map(|it| it.2).fold(0.0, f64::max) + 1.0;
+            let each =
+                calls.iter().zip(2..).map(|((to, a, b), id)| format!("; {id} 1 {to} {a} {b}"));
+            format!("1 0 web 0 {end}{}", each.collect::<String>())
+        };
+        model(&spans(&(0..100).map(trace).collect::<Vec<_>>()))
+    });
+    let [forecast, truth] = [delayed(&usual, &format!("a={delay_ms}ms")), delayed(&changed, "")];
+    let off = |at: usize| (forecast.predicted_ms[at] / truth.observed_ms[at] - 1.0).abs();
+    [9, 49, 89].map(off).into_iter().fold(0.0, f64::max)
+}
+
+/// Each call goes to the first worker that is free.
+fn pool(to: &'static str, workers: usize, calls: usize, mut takes: impl FnMut() -> f64) -> Calls {
+    let mut free = vec![1.0_f64; workers];
+    let call = |_| {
+        free.sort_by(f64::total_cmp);
+        let start = free[0] + 0.1;
+        free[0] = start + takes();
+        (to, start, free[0])
+    };
+    (0..calls).map(call).collect()
+}
+
+#[test]
+fn a_pool_of_workers() {
+    for (workers, delay_ms) in [(2, 100.0), (4, -4.0), (10, 25.0), (10, 100.0)] {
+        let off = error(delay_ms, |ms, more| pool("a", workers, 30, || ms(5.0, 60.0) + more));
+        assert!(off < 0.02, "{workers} workers, {delay_ms} ms: {off}");
+    }
+}
+
+#[test]
+fn waves_that_each_wait_for_the_last() {
+    let off = error(50.0, |ms, more| {
+        let (mut calls, mut start) = (Calls::new(), 1.0);
+        for _ in 0..3 {
+            calls.extend((0..4).map(|_| ("a", start, start + ms(5.0, 60.0) + more)));
+            start = calls.iter().map(|it| it.2).fold(0.0, f64::max) + 0.1;
+        }
+        calls
+    });
+    assert!(off < 0.001, "{off}");
+}
+
+#[test]
+fn a_stream_of_calls_at_its_own_pace() {
+    for delay_ms in [100.0, -10.0] {
+        let off = error(delay_ms, |ms, more| {
+            (1..60).map(f64::from).map(|at| ("a", at, at + ms(15.0, 25.0) + more)).collect()
+        });
+        assert!(off < 0.001, "{off}");
+    }
+}
+
+#[test]
+fn calls_beside_a_loop() {
+    for (calls, delay_ms) in [(1, 50.0), (1, 90.0), (3, 15.0)] {
+        let off = error(delay_ms, |ms, more| {
+            [pool("b", 1, 10, || ms(8.0, 12.0)), pool("a", 1, calls, || ms(10.0, 30.0) + more)]
+                .concat()
+        });
+        assert!(off < 0.001, "{calls} calls: {off}");
+    }
+}
+
+#[test]
+fn a_chain_beside_a_call_that_mostly_ends_before_its_second() {
+    let off = error(-100.0, |ms, more| {
+        [pool("a", 1, 2, || ms(130.0, 330.0) + more), vec![("b", 1.0, 151.0)]].concat()
+    });
+    assert!(off < 0.001, "{off}");
+}
+
+#[test]
+fn serial_calls_on_machines_whose_clocks_jitter() {
+    let off = error(40.0, |ms, more| {
+        let (first_end, skew) = (5.0 + ms(20.0, 80.0) + more, ms(-4.0, 4.0));
+        vec![("a", 5.0, first_end), ("b", first_end + 1.0 + skew, first_end + 31.0 + skew)]
+    });
+    assert!(off < 0.001, "{off}");
+}
+
+#[test]
+fn short_calls_in_a_loop_whose_starts_are_cut_to_the_millisecond() {
+    let off = error(10.0, |ms, more| {
+        let calls = pool("a", 1, 10, || ms(0.2, 0.5) + more).into_iter();
+        calls.map(|(to, start, end)| (to, start.floor(), start.floor() + end - start)).collect()
+    });
+    assert!(off < 0.02, "{off}");
+}
