@@ -180,7 +180,11 @@ fn misses_decide_the_tail_and_not_the_median() {
     let (dram, summary) = (&tail["end_to_end"]["cases"][3], tail["summary"].as_str().unwrap());
     assert!(number(&dram["mean_read_ms"]) < number(&tail["end_to_end"]["highest_mean_read_ms"]));
     assert!((number(&dram["miss_share"]) - 0.2).abs() < 0.02 && dram["meets_goal"] == false);
-    assert!(summary.contains("no DRAM meets the goal p95=600ms"), "{summary}");
+    assert!(summary.contains("The goal p95=600ms is out of reach"), "{summary}");
+    assert!(
+        tail["steady_dram"]["is_advised"] == false
+            && tail["end_to_end"]["latency_target_ms"].is_null()
+    );
 
     // The mean alone would miss this.
     let median = answer("p50=60ms");
@@ -204,7 +208,7 @@ fn a_state_folder_keeps_the_end_to_end_figures() {
 
 #[test]
 fn a_read_of_many_blocks_asks_more_of_each() {
-    let answer = with_log(16 << 20).json("analyze log.csv --traces traces.json --slo p95=30ms");
+    let answer = with_log(16 << 20).json("analyze log.csv --traces traces.json --slo mean=300ms");
     let [blocks, times, read_ms, block_ms] =
         ["blocks_per_read", "read_over_block", "highest_mean_read_ms", "latency_target_ms"]
             .map(|field| number(&answer["end_to_end"][field]));

@@ -5,7 +5,7 @@ mod clocks;
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use clocks::{coarse_labels, mend_skew};
+use clocks::{coarse_labels, keep_crowds_parallel, leeway_us, mend_skew};
 use rayon::prelude::*;
 
 use crate::account::Account;
@@ -26,8 +26,8 @@ pub(crate) struct Call {
     pub offset_us: f64,
     pub duration_us: f64,
     pub bond: Bond,
-    /// Whether its start is cut to the millisecond.
-    is_coarse: bool,
+    /// An overlap with what follows it that counts as none.
+    leeway_us: f64,
 }
 
 /// What the spans alone say about a parent's waiting for its child.
@@ -46,12 +46,8 @@ impl Call {
 
     /// When it is as good as over. A span may be closed just after what follows it has begun.
     pub fn over_us(&self) -> f64 {
-        self.end_us() - leeway_us(self.duration_us, self.is_coarse)
+        self.end_us() - self.leeway_us
     }
-}
-
-fn leeway_us(duration_us: f64, is_coarse: bool) -> f64 {
-    if is_coarse { 999.0 } else { (duration_us / 10.0).min(1000.0) }
 }
 
 /// A request's calls lie together, each after its parent.
@@ -208,7 +204,7 @@ impl Planter<'_> {
             offset_us: 0.0,
             duration_us,
             bond: Bond::Unknown,
-            is_coarse: false,
+            leeway_us: 0.0,
         });
         self.queue.clear();
         self.queue.push((top, 1));
@@ -226,7 +222,8 @@ impl Planter<'_> {
                 ));
             }
             let parent_us = self.forest.calls[parent as usize].duration_us;
-            self.account.skewed_spans += mend_skew(&mut family, self.labels, parent_us);
+            self.account.skewed_spans +=
+                mend_skew(&mut family, self.labels, &self.forest.calls[parent as usize]);
             for (call, ..) in &mut family {
                 self.account.outliving_spans += u64::from(call.over_us() > parent_us);
                 // A server that goes on after its answer, or after its client has given up.
@@ -238,6 +235,7 @@ impl Planter<'_> {
             family.sort_by(|(a, ..), (b, ..)| {
                 a.offset_us.total_cmp(&b.offset_us).then(a.duration_us.total_cmp(&b.duration_us))
             });
+            keep_crowds_parallel(&mut family);
             let start = self.forest.calls.len() as u32;
             self.forest.calls[parent as usize].children = start..start + family.len() as u32;
             for (call, _, child) in family.drain(..) {
@@ -272,7 +270,8 @@ impl Planter<'_> {
             Bond::Unknown
         };
         let offset_us = span.start_us as f64 - above.start_us as f64;
-        let (label, is_coarse) = (span.label, self.is_coarse[span.label as usize]);
-        Call { parent, children: 0..0, label, offset_us, duration_us, bond, is_coarse }
+        let (label, leeway_us) =
+            (span.label, leeway_us(duration_us, self.is_coarse[span.label as usize]));
+        Call { parent, children: 0..0, label, offset_us, duration_us, bond, leeway_us }
     }
 }

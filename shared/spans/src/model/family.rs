@@ -105,6 +105,11 @@ impl<'a> Family<'a> {
         last.map_or(0.0, |&place| self.call_at(place).end_us())
     }
 
+    /// How many of `group` began before the call in `slot`.
+    pub fn started(&self, group: &Range<usize>, slot: usize) -> u32 {
+        self.by_start[group.clone()].partition_point(|&place| place < self.by_start[slot]) as u32
+    }
+
     /// How many of `group` had ended when the call in `slot` began.
     pub fn ended(&self, group: &Range<usize>, slot: usize) -> u32 {
         let (place, start_us) = (self.by_start[slot], self.in_slot(slot).offset_us);

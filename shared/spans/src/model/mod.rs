@@ -1,5 +1,6 @@
 //! The requests, their merged tree, and what each call waits for.
 
+mod chance;
 mod family;
 mod plan;
 mod repeats;

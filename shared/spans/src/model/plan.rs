@@ -19,8 +19,8 @@ enum Does {
     Run(u32, Option<u8>),
     /// One more of a group has ended: whichever is first, as that depends on the change.
     Join(u8),
-    /// The call ends, after its children.
-    Close(u32),
+    /// The call ends, after its children in so many groups.
+    Close(u32, u8),
 }
 
 struct Step {
@@ -89,8 +89,13 @@ impl Plan {
                 (ready_us, taken) = (ready_us.max(ends[first as usize].0), first);
             }
             ends.push((end_us(at, step.does, ready_us), taken));
-            if let Does::Run(_, Some(group)) = step.does {
-                running[usize::from(group)].push(Reverse((ends[at].0.abs().to_bits(), at as u32)));
+            match step.does {
+                Does::Run(_, Some(group)) => running[usize::from(group)]
+                    .push(Reverse((ends[at].0.abs().to_bits(), at as u32))),
+                Does::Close(_, groups) => {
+                    running[..groups.into()].iter_mut().for_each(BinaryHeap::clear)
+                }
+                _ => {}
             }
         }
         ends
@@ -108,7 +113,7 @@ impl Plan {
                     *own_us = change(call as usize, *own_us).max(0.0);
                     (forest.calls[call as usize].offset_us + later_us).max(0.0) + *own_us
                 }
-                Does::Close(call) => {
+                Does::Close(call, _) => {
                     duration_us[call as usize] = (duration_us[call as usize] + later_us).max(0.0);
                     ready_us
                 }
@@ -134,7 +139,7 @@ impl Plan {
                     slack_us[call as usize] = (latest_end_us[at] - end_us).max(0.0);
                     self.ready_us(step, ends) + slack_us[call as usize]
                 }
-                Does::Close(call) => end_us + slack_us[call as usize],
+                Does::Close(call, _) => end_us + slack_us[call as usize],
             };
             for &earlier in self.waits(step).iter().chain([&taken]).filter(|&&it| it != NONE) {
                 latest_end_us[earlier as usize] = latest_end_us[earlier as usize].min(latest_us);
@@ -153,7 +158,6 @@ struct Builder {
 }
 
 impl Builder {
-    /// Closing the parent joins every run, so that none is left for the next family.
     fn add_family(&mut self, parent: u32, family: &Family<'_>, waits: &[u32]) {
         let width = family.groups.len();
         for (started, joins) in &mut self.groups[..width] {
@@ -165,7 +169,7 @@ impl Builder {
             self.add_waiting(does, &waits[member.slot * width..][..width]);
             self.groups[member.group].0 += usize::from(member.is_awaited);
         }
-        self.add_waiting(Does::Close(parent), &[u32::MAX; MAX_GROUPS][..width]);
+        self.add_waiting(Does::Close(parent, width as u8), &waits[family.members.len() * width..]);
     }
 
     /// It waits for so many `counts` of each group, as far as they have started in this trace.

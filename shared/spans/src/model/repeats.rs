@@ -7,32 +7,52 @@ use super::family::Family;
 /// For each of `group` in the order of their starts, how many of them it waited for in this trace.
 ///
 /// A call that begins with none under way waits for all before it. Between such calls, a pool of N
-/// workers starts a call whenever fewer than N are under way; and in a stream, whose pace is its own,
-/// none waits for another. A pool fills at once, or starts each call just as another ends.
+/// workers starts a call whenever fewer than N are under way. In a fan-out or a stream, whose pace is
+/// its own, none waits for another.
 pub(super) fn waits_within(family: &Family<'_>, group: &Range<usize>, counts: &mut Vec<u32>) {
     counts.clear();
     counts.extend(group.clone().map(|slot| family.ended(group, slot)));
-    let start_us = |at: u32| family.in_slot(group.start + at as usize).offset_us;
-    let (mut all_ended, mut workers, mut filling_us) = (0, 0, 0.0);
-    let (mut since_end_us, mut since_start_us) = (0.0, 0.0);
-    for (&count, at) in counts.iter().zip(0..) {
+    let all = 0..counts.len() as u32;
+    let (usual, mut first) = (workers(family, group, counts, all.clone()), 0);
+    while first < all.end {
+        let end = (first + 1..all.end).find(|&at| counts[at as usize] == at).unwrap_or(all.end);
+        // All of a pool's workers may be idle by chance, so a short stretch says little.
+        let own = workers(family, group, counts, first..end).filter(|own| end - first > 2 * own);
+        let workers = own.or(usual).unwrap_or(u32::MAX);
+        (first..end)
+            .for_each(|at| counts[at as usize] = first.max((at + 1).saturating_sub(workers)));
+        first = end;
+    }
+}
+
+/// The most of `calls` that were under way at once, if they are a pool's. A pool fills faster than it
+/// goes on, or starts call after call just as another ends.
+fn workers(
+    family: &Family<'_>,
+    group: &Range<usize>,
+    ended: &[u32],
+    calls: Range<u32>,
+) -> Option<u32> {
+    let call = |at: u32| family.in_slot(group.start + at as usize);
+    let (mut first, mut most, mut filling_us, mut filled) = (calls.start, 0, 0.0, 0.0_f64);
+    let (mut later, mut since_end_us, mut since_start_us) = (0.0, 0.0, 0.0);
+    for at in calls.clone() {
+        let (count, start_us) = (ended[at as usize], call(at).offset_us);
         if count == at {
-            all_ended = at;
-        } else if count > all_ended {
-            since_end_us += (start_us(at) - family.end_us(group, count)).abs();
-            since_start_us += start_us(at) - start_us(at - 1);
+            first = at;
+        } else if count > first {
+            later += 1.0;
+            since_end_us += (start_us - family.end_us(group, count)).abs();
+            since_start_us += start_us - call(at - 1).offset_us;
         }
-        if at + 1 - count > workers {
-            (workers, filling_us) = (at + 1 - count, start_us(at) - start_us(all_ended));
+        if at + 1 - count > most {
+            (most, filling_us, filled) =
+                (at + 1 - count, start_us - call(first).offset_us, (at - first).into());
         }
     }
-    let total_us: f64 = group.clone().map(|slot| family.in_slot(slot).duration_us).sum();
-    let is_pool =
-        filling_us < total_us / group.len() as f64 / 2.0 || since_end_us < since_start_us / 2.0;
-    for (count, at) in counts.iter_mut().zip(0..) {
-        if *count == at {
-            all_ended = at;
-        }
-        *count = if is_pool { all_ended.max((at + 1).saturating_sub(workers)) } else { all_ended };
-    }
+    let mean_us = calls.clone().map(|at| call(at).duration_us).sum::<f64>() / calls.len() as f64;
+    let slows_down =
+        filling_us < mean_us / 2.0 && since_start_us > 2.0 * later * filling_us / filled.max(1.0);
+    let follows_ends = later >= 2.0 && since_end_us < since_start_us / 4.0;
+    (slows_down || follows_ends).then_some(most)
 }

@@ -69,14 +69,15 @@ impl Spans {
         let unlike = |why: &str| {
             Cause::Unrecognised(format!("{why}; expected the JSON of Jaeger, OTLP or Zipkin v2"))
         };
-        match text.as_bytes().trim_ascii_start() {
-            [] => return Err(unlike("it is empty")),
-            [b'{' | b'[', ..] => {}
-            _ => return Err(unlike("it is not JSON")),
+        if text.trim().is_empty() {
+            return Err(unlike("it is empty"));
+        }
+        if !text.trim_start().lines().take(2).any(|line| line.starts_with(['{', '['])) {
+            return Err(unlike("it is not JSON"));
         }
         let (mut own, name) = (Self::default(), printable(source.name()));
         own.account.files = 1;
-        flaws.extend(own.read_documents(&text)?);
+        flaws.extend(own.read_text(&text)?);
         own.account.flaws = flaws.iter().map(|flaw| format!("{name}: {flaw}")).collect();
         match own.account.malformed_examples.first() {
             Some(example) if own.spans.is_empty() => {
@@ -95,48 +96,53 @@ impl Spans {
         Ok(own)
     }
 
-    /// One, or many after another. A writer that is killed, or still at work, leaves a torn line. As
-    /// long as most are whole, those are left out and the result says so.
-    fn read_documents(&mut self, text: &str) -> Result<Option<String>, Cause> {
-        let (mut rest, mut whole, mut torn) = (text.trim_start(), 0, Vec::new());
+    /// One, or many after another. Returns how many were whole, and where and why the next is not.
+    fn read_documents(&mut self, text: &str) -> (usize, Option<(usize, serde_json::Error)>) {
+        let (mut rest, mut whole) = (text.trim_start(), 0);
         while !rest.is_empty() {
             let Account { spans, malformed_spans, .. } = self.account;
             let kept = (self.spans.len(), self.account.malformed_examples.len());
             let mut json = serde_json::Deserializer::from_str(rest);
-            let Err(error) = Document(self).deserialize(&mut json) else {
-                (rest, whole) =
-                    (rest[json.into_iter::<IgnoredAny>().byte_offset()..].trim_start(), whole + 1);
-                continue;
-            };
-            (self.account.spans, self.account.malformed_spans) = (spans, malformed_spans);
-            self.spans.truncate(kept.0);
-            self.account.malformed_examples.truncate(kept.1);
-            let (line, after) = rest.split_once('\n').unwrap_or((rest, ""));
-            let before = &text[..text.len() - rest.len()];
-            torn.push((before.len(), error));
-            // Otherwise this is within a document of many lines.
-            let is_a_line = line.trim().len() > 1
-                && (before.is_empty() || before.ends_with('\n'))
-                && (after.trim_start().is_empty() || after.starts_with(['{', '[']));
-            if !is_a_line || torn.len() > whole + MOST_TORN_AT_FIRST {
-                whole = 0;
+            if let Err(error) = Document(self).deserialize(&mut json) {
+                (self.account.spans, self.account.malformed_spans) = (spans, malformed_spans);
+                self.spans.truncate(kept.0);
+                self.account.malformed_examples.truncate(kept.1);
+                return (whole, Some((text.len() - rest.len(), error)));
+            }
+            (rest, whole) =
+                (rest[json.into_iter::<IgnoredAny>().byte_offset()..].trim_start(), whole + 1);
+        }
+        (whole, None)
+    }
+
+    /// A writer that is killed, or still at work, leaves a torn line. As long as most are whole, those
+    /// are left out and the result says so.
+    fn read_text(&mut self, text: &str) -> Result<Option<String>, Cause> {
+        let (mut whole, Some((at, error))) = self.read_documents(text) else { return Ok(None) };
+        let (line, mut torn) = (text[..at].matches('\n').count() + 1, 1);
+        for later in text[at..].lines().skip(1) {
+            match self.read_documents(later) {
+                // An indented one is part of a larger document.
+                (documents, None) if !later.starts_with([' ', '\t']) => whole += documents,
+                _ => torn += 1,
+            }
+            if torn > whole + MOST_TORN_AT_FIRST {
                 break;
             }
-            rest = after.trim_start();
         }
-        let Some((at, error)) = torn.first() else { return Ok(None) };
-        let line = text[..*at].matches('\n').count() + 1;
-        if whole >= torn.len() {
-            let lines = counted(torn.len() as u64, "torn line");
-            return Ok(Some(format!("left out {lines}, first line {line}")));
+        // A list that is cut short may have an item on each line.
+        if whole >= torn && text[at..].lines().next().is_some_and(|first| first.trim() != "[") {
+            return Ok(Some(format!(
+                "left out {}, first line {line}",
+                counted(torn as u64, "torn line")
+            )));
         }
         let what = match error.classify() {
             Category::Eof => "it is cut short",
             Category::Data => "it is not laid out as traces are",
             _ => "it is not valid JSON",
         };
-        let place =
-            if *at > 0 { format!(" of the document at line {line}") } else { String::new() };
+        let place = if at > 0 { format!(" of the document at line {line}") } else { String::new() };
         Err(Cause::Unreadable(format!("{what}: {:.300}{place}", printable(&error.to_string()))))
     }
 

@@ -1,7 +1,7 @@
 //! From a file's bytes to text that a JSON parser takes.
 
 use std::io::{self, Cursor, Read};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use cachefit_logs::{Cause, Source};
 use cachefit_model::units::GIB;
@@ -13,7 +13,8 @@ const ZSTD: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 /// The collector's file exporter puts four bytes of length before each zstd frame. This drops them.
 struct Unframed<'a> {
     source: &'a dyn Source,
-    is_cut_short: AtomicBool,
+    /// The bytes after the last whole frame.
+    lost: AtomicUsize,
 }
 
 impl Source for Unframed<'_> {
@@ -36,17 +37,19 @@ impl Source for Unframed<'_> {
             frames.extend(frame);
             rest = after;
         }
-        self.is_cut_short.store(!rest.is_empty(), Relaxed);
+        self.lost.store(rest.len(), Relaxed);
         Ok(Box::new(Cursor::new(frames)))
     }
 }
 
 /// With what was wrong with it, for a warning.
 pub(super) fn text_of(source: &dyn Source) -> Result<(String, Vec<String>), Cause> {
-    let source = Unframed { source, is_cut_short: false.into() };
+    let source = Unframed { source, lost: 0.into() };
     let (mut bytes, mut flaws) = (cachefit_logs::whole_text(&source, MAX_FILE_BYTES)?, Vec::new());
-    flaws
-        .extend(source.is_cut_short.into_inner().then(|| "its last batch is cut short".to_owned()));
+    let lost = source.lost.into_inner();
+    flaws.extend(
+        (lost > 0).then(|| format!("a batch is cut short, and the last {lost} bytes are left out")),
+    );
     replace_lone_surrogates(&mut bytes);
     let text = String::from_utf8(bytes).unwrap_or_else(|error| {
         let at = error.utf8_error().valid_up_to() + 1;

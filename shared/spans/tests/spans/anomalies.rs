@@ -146,3 +146,10 @@ fn a_delay_counts_once_through_a_proxy() {
     assert_eq!(slack.endpoints[0].calls[1].slack.name.peer.as_deref(), Some("cart"));
     assert_eq!(slack.predicted_ms[49], 140.0);
 }
+
+#[test]
+fn what_often_outlives_its_parent_is_never_waited_for() {
+    let [in_time, late] = [20, 40].map(|end| format!("1 0 web 0 26; 2 1 a 1 {end}; 3 1 b 1 25"));
+    assert_eq!(forecasts(&[&in_time, &late, &in_time], ["a=100ms"]), [26.0]);
+    assert_eq!(forecasts(&[&in_time], ["a=100ms"]), [121.0]);
+}

@@ -103,3 +103,50 @@ fn short_calls_in_a_loop_whose_starts_are_cut_to_the_millisecond() {
     });
     assert!(off < 0.02, "{off}");
 }
+
+#[test]
+fn short_calls_at_once_whose_starts_are_cut_to_the_millisecond() {
+    let off =
+        error(10.0, |ms, more| (0..10).map(|_| ("a", 1.0, 1.0 + ms(0.3, 0.9) + more)).collect());
+    assert!(off < 0.001, "{off}");
+}
+
+#[test]
+fn a_fan_out_in_which_some_calls_end_at_once() {
+    let off = error(100.0, |ms, more| {
+        let call =
+            |at: f64| ("a", at, at + more + if ms(0.0, 1.0) < 0.2 { 0.7 } else { ms(20.0, 40.0) });
+        (2..12).map(|at| f64::from(at) / 2.0).map(call).collect()
+    });
+    assert!(off < 0.001, "{off}");
+}
+
+#[test]
+fn a_loop_that_reads_only_after_a_miss() {
+    for delay_ms in [50.0, -15.0] {
+        let off = error(delay_ms, |ms, more| {
+            let (mut calls, mut now) = (Calls::new(), 1.0);
+            for _ in 0..10 {
+                let is_miss = ms(0.0, 1.0) < 0.3;
+                let both = [("b", ms(1.0, 3.0)), ("a", ms(20.0, 40.0) + more)];
+                for &(to, takes) in &both[..1 + usize::from(is_miss)] {
+                    calls.push((to, now, now + takes));
+                    now += takes + 0.1;
+                }
+            }
+            calls
+        });
+        assert!(off < 0.001, "{off}");
+    }
+}
+
+#[test]
+fn a_fan_out_and_then_a_smaller_pool() {
+    let off = error(100.0, |ms, more| {
+        let first = pool("a", 6, 6, || ms(10.0, 40.0) + more);
+        let joined = first.iter().map(|it| it.2).fold(0.0, f64::max);
+        let then = pool("a", 2, 6, || ms(10.0, 40.0) + more).into_iter();
+        first.into_iter().chain(then.map(|(to, a, b)| (to, joined + a, joined + b))).collect()
+    });
+    assert!(off < 0.02, "{off}");
+}

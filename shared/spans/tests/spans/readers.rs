@@ -106,6 +106,14 @@ fn torn_lines_are_left_out() {
 }
 
 #[test]
+fn the_first_line_may_be_torn_but_not_a_list_with_an_item_on_each_line() {
+    let lines = otlp(&sample());
+    assert_eq!(model_of(&format!("{}\n\n{{", &lines[9..])).account.spans, 7);
+    let list = format!("[\n{}", lines.trim().replace('\n', ",\n"));
+    assert!(read(&[list.as_bytes()]).err().unwrap().contains("it is cut short"));
+}
+
+#[test]
 fn a_broken_character_costs_only_itself() {
     let text = zipkin(&sample()).replace("é", r"\ud83d \ud83d\ude00 \\ud83d #");
     let bytes: Vec<_> = text.bytes().map(|it| if it == b'#' { 0xe9 } else { it }).collect();
@@ -123,9 +131,7 @@ fn the_collectors_own_zstd_files_have_a_length_before_each_batch() {
     let bytes: Vec<_> = otlp(&sample()).lines().flat_map(batch).collect();
     assert_eq!(answer(&[&bytes]), answer(&[otlp(&sample()).as_bytes()]));
     let cut = Model::of(read(&[&bytes[..bytes.len() - 9]]).unwrap(), Scope::default()).unwrap();
-    assert!(
-        cut.account.spans == 7 && cut.account.warnings()[0].contains("last batch is cut short")
-    );
+    assert!(cut.account.spans == 7 && cut.account.warnings()[0].contains("a batch is cut short"));
 }
 
 #[test]

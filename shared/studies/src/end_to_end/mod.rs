@@ -19,7 +19,7 @@ pub struct Link<'a> {
     reads: Reads<'a>,
     goal: Option<(Goal, Budget)>,
     times: ReadTimes,
-    /// The mean latency of a block read to aim at, if the goal depends on it.
+    /// The mean latency of a block read to aim at, if that can decide the goal.
     pub target_ms: Option<f64>,
 }
 
@@ -39,24 +39,26 @@ impl<'a> Link<'a> {
     }
 
     /// The highest mean that meets the goal if all reads change alike. They do not, as misses stay
-    /// slow. So if another cluster than that mean's is the smallest to meet the goal, it is that one's.
+    /// slow. So if another cluster than that mean's is the smallest to meet the goal, it is that one's;
+    /// and if no cluster meets it, there is none.
     fn target_for(&self, answer: &Answer) -> Option<f64> {
         let highest_ms = self.goal.as_ref()?.1.highest_mean_read_ms?;
         let alike_ms =
-            ((highest_ms / self.times.read_over_block * 100.0).floor() / 100.0).max(0.01);
+            ((highest_ms / self.times.read_over_block() * 100.0).floor() / 100.0).max(0.01);
         let curve = &answer.steady_dram.curve;
         let misses_it = |point: &CurvePoint| self.with(answer, point).meets_goal == Some(false);
         let smallest = curve.partition_point(misses_it);
-        Some(match curve.get(smallest) {
-            Some(point) if curve.iter().position(|it| it.value <= alike_ms) != Some(smallest) => {
-                (point.value * 100.0).ceil() / 100.0
-            }
-            _ => alike_ms,
-        })
+        let needed_ms = (curve.get(smallest)?.value * 100.0).ceil() / 100.0;
+        let is_the_same = curve.iter().position(|it| it.value <= alike_ms) == Some(smallest);
+        Some(if is_the_same { alike_ms } else { needed_ms })
     }
 
     /// Adds the end-to-end latencies to an answer for that target.
     pub fn add_to(&self, answer: &mut Answer) {
+        if answer.steady_dram.curve.is_empty() {
+            let why = "No reads have been analysed, so the traces play no part.";
+            return answer.recommendation.basics.warnings.push(why.to_owned());
+        }
         let (dram, node_bytes) =
             (&answer.steady_dram, answer.recommendation.advice.prices.dram_node_bytes);
         let mut cases = vec![self.case("traced", &[(1.0, self.reads.mean_ms)]), self.direct()];
@@ -72,7 +74,7 @@ impl<'a> Link<'a> {
         all.goal = self.goal.as_ref().map(|(goal, _)| goal.to_string());
         all.highest_mean_read_ms = self.goal.as_ref().and_then(|(_, it)| it.highest_mean_read_ms);
         (all.blocks_per_read, all.read_over_block) =
-            (self.times.blocks_per_read, self.times.read_over_block);
+            (self.times.blocks_per_read, self.times.read_over_block());
         (all.latency_target_ms, all.cases) = (self.target_ms, cases);
         let verdict = self.verdict(answer, &all.cases);
         answer.recommendation.advice.summary.extend(verdict.map(|it| format!(" {it}")));
@@ -116,9 +118,12 @@ impl<'a> Link<'a> {
         if point.size_bytes == 0 && osc_ms.is_none() {
             return self.direct();
         }
-        let tiers = self.times.tiers(point.value, osc_ms);
+        let advice = &answer.recommendation.advice;
+        let (mrc, size_bytes) = (&advice.curves.mrc, advice.osc.size_bytes.max(point.size_bytes));
+        let largest = mrc.iter().find(|it| it.size_bytes >= size_bytes).or(mrc.last());
+        let tiers = self.times.tiers(point.value, osc_ms, largest.map_or(0.0, |it| it.value));
         let mut case = self.case(if point.size_bytes == 0 { "osc" } else { "dram" }, &tiers);
-        let node_bytes = answer.recommendation.advice.prices.dram_node_bytes.max(1);
+        let node_bytes = advice.prices.dram_node_bytes.max(1);
         (case.dram_nodes, case.miss_share) =
             ((point.size_bytes / node_bytes) as u32, Some(tiers[0].0));
         case
