@@ -12,7 +12,7 @@ from replay import Case, read_trace, replay, stack, with_ranges
     ("workload", "rule", "is_checked"),
     [
         ("write-heavy --requests 8000 --days 14", "auto", True),
-        ("diurnal --requests 10000 --days 8", "macaron", False),
+        ("diurnal --requests 10000 --days 14", "macaron", False),
     ],
 )
 def test_the_counted_bill_is_the_backtests(tmp_path, workload, rule, is_checked):
@@ -29,4 +29,4 @@ def test_the_counted_bill_is_the_backtests(tmp_path, workload, rule, is_checked)
     taken = result.advice["input"]
     reads = [it for it in requests if it.op == "GET" and it.time_ms * 1000 <= taken["last_time_us"]]
     assert (taken["gets"], taken["bytes_requested"]) == (len(reads), sum(it.length for it in reads))
-    assert taken["gets_without_offset"] == taken["late_records"] == 0
+    assert taken["gets_without_offset"] == taken["late_lines"] == 0
