@@ -36,9 +36,9 @@ pub use account::{Account, BadLine, COPY, printable};
 pub use error::{Blame, Cause, LogError, Refusal};
 pub use filter::{Filters, Selection};
 pub use in_order::InOrder;
-pub use input::seen::{Fingerprint, Seen};
 #[doc(hidden)]
-pub use input::whole_text;
+pub use input::open_text;
+pub use input::seen::{Fingerprint, Seen};
 pub use input::{Memory, Source};
 pub use ipnet::IpNet;
 pub use options::{DateOrder, DecimalMark, Encoding, Format, ReadOptions, TimeUnit};

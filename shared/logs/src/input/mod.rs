@@ -140,12 +140,11 @@ pub(crate) fn open<'a>(
     }
 }
 
-/// All of `source`, decompressed, and in UTF-8 if it marks another encoding.
+/// `source` decompressed, and in UTF-8 if it marks another encoding.
 #[doc(hidden)]
-pub fn whole_text(source: &dyn Source, max_bytes: u64) -> Result<Vec<u8>, Cause> {
-    let ((head, stream), mut text) = (decompressed(source, max_bytes)?, Vec::new());
-    decoded(&head, stream, &ReadOptions::default())?.read_to_end(&mut text)?;
-    Ok(text)
+pub fn open_text(source: &dyn Source, max_bytes: u64) -> Result<Stream<'_>, Cause> {
+    let (head, stream) = decompressed(source, max_bytes)?;
+    decoded(&head, stream, &ReadOptions::default())
 }
 
 /// With its first bytes.

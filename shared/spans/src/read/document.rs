@@ -9,7 +9,7 @@ use super::{Spans, jaeger, otlp, zipkin};
 
 #[derive(Deserialize)]
 #[serde(field_identifier, rename_all = "camelCase")]
-enum Field {
+pub(super) enum Field {
     /// The envelope of a query's answer.
     #[serde(alias = "result", alias = "trace")]
     Data,
@@ -34,8 +34,45 @@ enum Field {
     Other,
 }
 
+/// What a JSON value is, by where it stands.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Document,
+    Resources,
+    Resource,
+}
+
+impl Role {
+    /// Takes the spans of the value that `json` is at.
+    pub fn read<'de, D: Deserializer<'de>>(self, json: D, all: &mut Spans) -> Result<(), D::Error> {
+        match self {
+            Self::Document => Document(all).deserialize(json),
+            Self::Resources => Resources(all).deserialize(json),
+            Self::Resource => otlp::ResourceSpans::deserialize(json).map(|it| it.add_to(all)),
+        }
+    }
+
+    /// Of its items, if it may be a list.
+    pub fn of_items(self) -> Option<Self> {
+        match self {
+            Self::Document => Some(Self::Document),
+            Self::Resources => Some(Self::Resource),
+            Self::Resource => None,
+        }
+    }
+
+    /// Of its member `field`, if that can be read without the others.
+    pub fn of_member(self, field: Field) -> Option<Self> {
+        match (self, field) {
+            (Self::Document, Field::Data) => Some(Self::Document),
+            (Self::Document, Field::ResourceSpans) => Some(Self::Resources),
+            _ => None,
+        }
+    }
+}
+
 /// Lists, at any depth, of objects that hold spans or are one.
-pub(super) struct Document<'a>(pub &'a mut Spans);
+struct Document<'a>(pub &'a mut Spans);
 
 impl<'de> DeserializeSeed<'de> for Document<'_> {
     type Value = ();

@@ -2,31 +2,36 @@
 
 mod document;
 mod draft;
+mod frames;
 mod jaeger;
 mod otlp;
 mod text;
 mod value;
+mod walk;
 mod zipkin;
 
 use cachefit_logs::{Cause, LogError, Source, printable};
-use cachefit_model::units::{DAY_SECONDS, MICROS, count, counted};
-use document::Document;
+use cachefit_model::units::{DAY_SECONDS, GIB, MICROS, count};
 use draft::Draft;
+use frames::Unframed;
 use hashbrown::HashMap;
 use rayon::prelude::*;
-use serde::de::{DeserializeSeed, IgnoredAny};
-use serde_json::error::Category;
+use text::Text;
+use walk::Walk;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::account::Account;
 use crate::span::{Label, NO_PARENT, Span};
 
+/// The fuzzer's inputs are short.
+const PIECE_BYTES: usize = if cfg!(fuzzing) { 64 } else { 1 << 20 };
+/// Once decompressed.
+const MAX_FILE_BYTES: u64 = 4 * GIB;
 const MAX_SPANS: usize = 50_000_000;
 const MAX_DURATION_US: u64 = 30 * DAY_SECONDS * MICROS;
 /// The year 2255. A later time is in another unit.
 const MAX_START_US: u64 = 1 << 53;
 const MAX_NAME_BYTES: usize = 256;
-const MOST_TORN_AT_FIRST: usize = 3;
 const UNNAMED: &str = "unknown";
 
 /// In no order.
@@ -39,12 +44,21 @@ pub struct Spans {
     pub(crate) account: Account,
 }
 
+/// How much had been read before a value that may turn out to be torn.
+#[derive(Clone, Copy)]
+struct Mark {
+    kept: usize,
+    malformed: u64,
+    examples: usize,
+}
+
 impl Spans {
     /// Each source comes with whether it must be read. Another that cannot be is set aside.
     pub fn read(sources: &[(&dyn Source, bool)]) -> Result<Self, LogError> {
         let (mut all, mut first_refusal) = (Self::default(), None);
         for some in sources.chunks(4 * rayon::current_num_threads()) {
-            let read: Vec<_> = some.par_iter().map(|(source, _)| Self::read_one(*source)).collect();
+            let read: Vec<_> =
+                some.par_iter().map(|(source, _)| Self::read_one(*source, PIECE_BYTES)).collect();
             for (outcome, (source, is_needed)) in read.into_iter().zip(some) {
                 let refused = |cause| LogError { name: source.name().to_owned(), cause };
                 match outcome {
@@ -64,26 +78,29 @@ impl Spans {
         first_refusal.filter(|_| all.account.files == 0).map_or(Ok(all), Err)
     }
 
-    fn read_one(source: &dyn Source) -> Result<Self, Cause> {
-        let (text, mut flaws) = text::text_of(source)?;
+    fn read_one(source: &dyn Source, piece_bytes: usize) -> Result<Self, Cause> {
+        let source = Unframed::new(source);
+        let mut text = Text::new(cachefit_logs::open_text(&source, MAX_FILE_BYTES)?, piece_bytes);
         let unlike = |why: &str| {
             Cause::Unrecognised(format!("{why}; expected the JSON of Jaeger, OTLP or Zipkin v2"))
         };
-        if text.trim().is_empty() {
-            return Err(unlike("it is empty"));
-        }
-        if !text.trim_start().lines().take(2).any(|line| line.starts_with(['{', '['])) {
-            return Err(unlike("it is not JSON"));
-        }
+        let first = text.peek()?.ok_or_else(|| unlike("it is empty"))?;
+        let is_of_console = text.rest().contains("\"trace_id\": \"0x");
         let (mut own, name) = (Self::default(), printable(source.name()));
         own.account.files = 1;
-        flaws.extend(own.read_text(&text)?);
-        own.account.flaws = flaws.iter().map(|flaw| format!("{name}: {flaw}")).collect();
+        let walked =
+            Walk { text: &mut text, all: &mut own, long_bytes: piece_bytes / 2 }.documents();
+        let torn = walked.map_err(|cause| match cause {
+            Cause::Unreadable(_) if !b"{[".contains(&first) => unlike("it is not JSON"),
+            cause => cause,
+        })?;
+        let flaws = source.flaw().into_iter().chain(text.flaws()).chain(torn);
+        own.account.flaws = flaws.map(|flaw| format!("{name}: {flaw}")).collect();
         match own.account.malformed_examples.first() {
             Some(example) if own.spans.is_empty() => {
                 return Err(Cause::Unreadable(format!("none of its spans can be read: {example}")));
             }
-            None if own.spans.is_empty() && text.contains("\"trace_id\": \"0x") => {
+            None if own.spans.is_empty() && is_of_console => {
                 return Err(unlike("it is a console exporter's output"));
             }
             None if own.spans.is_empty() => {
@@ -96,54 +113,17 @@ impl Spans {
         Ok(own)
     }
 
-    /// One, or many after another. Returns how many were whole, and where and why the next is not.
-    fn read_documents(&mut self, text: &str) -> (usize, Option<(usize, serde_json::Error)>) {
-        let (mut rest, mut whole) = (text.trim_start(), 0);
-        while !rest.is_empty() {
-            let Account { spans, malformed_spans, .. } = self.account;
-            let kept = (self.spans.len(), self.account.malformed_examples.len());
-            let mut json = serde_json::Deserializer::from_str(rest);
-            if let Err(error) = Document(self).deserialize(&mut json) {
-                (self.account.spans, self.account.malformed_spans) = (spans, malformed_spans);
-                self.spans.truncate(kept.0);
-                self.account.malformed_examples.truncate(kept.1);
-                return (whole, Some((text.len() - rest.len(), error)));
-            }
-            (rest, whole) =
-                (rest[json.into_iter::<IgnoredAny>().byte_offset()..].trim_start(), whole + 1);
-        }
-        (whole, None)
+    fn mark(&self) -> Mark {
+        let (malformed, examples) =
+            (self.account.malformed_spans, self.account.malformed_examples.len());
+        Mark { kept: self.spans.len(), malformed, examples }
     }
 
-    /// A writer that is killed, or still at work, leaves a torn line. As long as most are whole, those
-    /// are left out and the result says so.
-    fn read_text(&mut self, text: &str) -> Result<Option<String>, Cause> {
-        let (mut whole, Some((at, error))) = self.read_documents(text) else { return Ok(None) };
-        let (line, mut torn) = (text[..at].matches('\n').count() + 1, 1);
-        for later in text[at..].lines().skip(1) {
-            match self.read_documents(later) {
-                // An indented one is part of a larger document.
-                (documents, None) if !later.starts_with([' ', '\t']) => whole += documents,
-                _ => torn += 1,
-            }
-            if torn > whole + MOST_TORN_AT_FIRST {
-                break;
-            }
-        }
-        // A list that is cut short may have an item on each line.
-        if whole >= torn && text[at..].lines().next().is_some_and(|first| first.trim() != "[") {
-            return Ok(Some(format!(
-                "left out {}, first line {line}",
-                counted(torn as u64, "torn line")
-            )));
-        }
-        let what = match error.classify() {
-            Category::Eof => "it is cut short",
-            Category::Data => "it is not laid out as traces are",
-            _ => "it is not valid JSON",
-        };
-        let place = if at > 0 { format!(" of the document at line {line}") } else { String::new() };
-        Err(Cause::Unreadable(format!("{what}: {:.300}{place}", printable(&error.to_string()))))
+    fn go_back_to(&mut self, mark: Mark) {
+        self.spans.truncate(mark.kept);
+        self.account.spans = mark.kept as u64 + mark.malformed;
+        self.account.malformed_spans = mark.malformed;
+        self.account.malformed_examples.truncate(mark.examples);
     }
 
     fn add(&mut self, format: &'static str, draft: &Draft<'_>) {
@@ -211,7 +191,11 @@ impl Spans {
         };
         let ids: Vec<_> = other.labels.iter().map(own).collect();
         other.spans.iter_mut().for_each(|span| span.label = ids[span.label as usize]);
-        self.spans.append(&mut other.spans);
+        if self.spans.is_empty() {
+            self.spans = other.spans;
+        } else {
+            self.spans.append(&mut other.spans);
+        }
         self.account.add_read(other.account);
         Ok(())
     }

@@ -110,7 +110,20 @@ fn the_first_line_may_be_torn_but_not_a_list_with_an_item_on_each_line() {
     let lines = otlp(&sample());
     assert_eq!(model_of(&format!("{}\n\n{{", &lines[9..])).account.spans, 7);
     let list = format!("[\n{}", lines.trim().replace('\n', ",\n"));
-    assert!(read(&[list.as_bytes()]).err().unwrap().contains("it is cut short"));
+    for list in [list, format!("[{},\n{}", zipkin(&sample()), zipkin(&sample()))] {
+        assert!(read(&[list.as_bytes()]).err().unwrap().contains("it is cut short"));
+    }
+}
+
+#[test]
+fn a_compressed_file_that_is_cut_short_gives_its_whole_lines_and_a_damaged_one_none() {
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
+    gzip.write_all(otlp(&sample()).repeat(10).as_bytes()).unwrap();
+    let mut bytes = gzip.finish().unwrap();
+    let cut = Model::of(read(&[&bytes[..bytes.len() - 50]]).unwrap(), Scope::default()).unwrap();
+    assert!(cut.account.spans == 79 && cut.account.warnings()[0].contains("its end is missing"));
+    *bytes.iter_mut().rfind(|it| **it == b'7').unwrap() = b'8';
+    assert!(read(&[&bytes]).err().unwrap().contains("damaged"));
 }
 
 #[test]
