@@ -99,10 +99,19 @@ impl<'a> Family<'a> {
         self.call_at(self.by_start[slot])
     }
 
+    /// No node's, if the group is of many.
+    pub fn node_of(&self, group: usize) -> usize {
+        self.set[1 + self.groups[group].start] as usize
+    }
+
+    /// The call with which `count` of `group` had ended.
+    pub fn last_to_end(&self, group: &Range<usize>, count: u32) -> Option<&Call> {
+        self.by_end[group.clone()][..count as usize].last().map(|&place| self.call_at(place))
+    }
+
     /// When `count` of `group` had ended. None had at the parent's start.
     pub fn end_us(&self, group: &Range<usize>, count: u32) -> f64 {
-        let last = self.by_end[group.clone()][..count as usize].last();
-        last.map_or(0.0, |&place| self.call_at(place).end_us())
+        self.last_to_end(group, count).map_or(0.0, Call::end_us)
     }
 
     /// How many of `group` began before the call in `slot`.

@@ -49,10 +49,11 @@ pub(crate) struct Timing {
 impl Plan {
     pub fn of(forest: &Forest, tree: &Tree) -> Self {
         let (succession, mut family) = (Succession::of(forest, tree), Family::new(forest, tree));
-        let mut builder = Builder::default();
+        let (mut builder, mut waits) = (Builder::default(), Vec::new());
         for &(parent, set) in succession.parents.iter().rev() {
             family.load(parent);
-            builder.add_family(parent, &family, &succession.waits[set as usize]);
+            succession.sets[set as usize].waits_in(&mut family, &mut waits);
+            builder.add_family(parent, &family, &waits);
         }
         let mut plan = builder.plan;
         let mut ready_us = vec![0.0; plan.steps.len()];

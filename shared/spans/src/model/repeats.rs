@@ -4,6 +4,45 @@ use std::ops::Range;
 
 use super::family::Family;
 
+/// A caller that starts nothing for this many of its staggers, while a call runs, is waiting. Fewer
+/// would take the stragglers of a fan-out for that.
+const SURE_STAGGERS: f64 = 8.0;
+
+/// The time since the start before, for each of `group` that begins while another is under way.
+pub(super) fn staggers_us(family: &Family<'_>, group: &Range<usize>) -> impl Iterator<Item = f64> {
+    let overlaps = |&slot: &usize| (family.ended(group, slot) as usize) < slot - group.start;
+    let start_us = |slot| family.in_slot(slot).offset_us;
+    group.clone().filter(overlaps).map(move |slot| start_us(slot) - start_us(slot - 1))
+}
+
+/// Mends a set's `waits` within the group `own` where this trace plainly differs: its caller stood still
+/// until all had ended, or began a call before the one that it would wait for was half over.
+pub(super) fn follow_trace(family: &Family<'_>, own: usize, stagger_us: f64, waits: &mut [u32]) {
+    let (group, mut barrier, mut within) = (&family.groups[own], 0, Vec::new());
+    for (slot, at) in group.clone().zip(0..).skip(1) {
+        let (wait, start_us) =
+            (&mut waits[slot * family.groups.len() + own], family.in_slot(slot).offset_us);
+        let (ended, all_us) = (family.ended(group, slot), family.end_us(group, at));
+        let still_us = all_us - family.in_slot(slot - 1).offset_us;
+        // A sibling that ends later explains the start better.
+        let is_later = |other| family.end_us(other, family.ended(other, slot)) > all_us;
+        if ended == at
+            && still_us > SURE_STAGGERS * stagger_us
+            && !family.groups.iter().any(is_later)
+        {
+            barrier = at;
+        }
+        let awaited = family.last_to_end(group, *wait).filter(|_| ended < *wait);
+        if awaited.is_some_and(|it| start_us < it.offset_us + it.duration_us / 2.0) {
+            if within.is_empty() {
+                waits_within(family, group, &mut within);
+            }
+            *wait = within[at as usize];
+        }
+        *wait = barrier.max(*wait);
+    }
+}
+
 /// For each of `group` in the order of their starts, how many of them it waited for in this trace.
 ///
 /// A call that begins with none under way waits for all before it. Between such calls, a pool of N
@@ -26,7 +65,7 @@ pub(super) fn waits_within(family: &Family<'_>, group: &Range<usize>, counts: &m
 }
 
 /// The most of `calls` that were under way at once, if they are a pool's. A pool fills faster than it
-/// goes on, or starts call after call just as another ends.
+/// goes on, or starts call after call just as another ends, or always as long after that.
 fn workers(
     family: &Family<'_>,
     group: &Range<usize>,
@@ -54,5 +93,16 @@ fn workers(
     let slows_down =
         filling_us < mean_us / 2.0 && since_start_us > 2.0 * later * filling_us / filled.max(1.0);
     let follows_ends = later >= 2.0 && since_end_us < since_start_us / 4.0;
-    (slows_down || follows_ends).then_some(most)
+    let refills = calls.start + most..calls.end;
+    let lag_us = |at: u32| call(at).offset_us - family.end_us(group, at + 1 - most);
+    let gap_us = |at: u32| call(at).offset_us - call(at - 1).offset_us;
+    let lags_ends = refills.len() >= 4
+        && spread(refills.clone().map(lag_us)) < spread(refills.map(gap_us)) / 4.0;
+    (slows_down || follows_ends || lags_ends).then_some(most)
+}
+
+/// The summed distance from the mean.
+fn spread(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
+    let mean = values.clone().sum::<f64>() / values.len() as f64;
+    values.map(|value| (value - mean).abs()).sum()
 }

@@ -3,14 +3,15 @@
 //! Parents of one node that made the same calls form a *set*, the paper's set node. There the paper
 //! takes two siblings for serial if the median time from one's end to the other's start is not negative.
 //! Here a call waits for the median *number* of each sibling node's calls that had ended at its start,
-//! which for a node that is called once is the same. A wait that looks like chance is then dropped.
+//! which for a node that is called once is the same. A wait that looks like chance is then dropped,
+//! and among the calls of one node a trace's own order counts where it leaves no doubt.
 
 use hashbrown::HashMap;
 use rayon::prelude::*;
 
 use super::chance::{BROKEN_SHARE, Evidence};
 use super::family::{Family, MAX_GROUPS, Member};
-use super::repeats::waits_within;
+use super::repeats::{follow_trace, staggers_us, waits_within};
 use super::tree::Tree;
 use crate::forest::Forest;
 
@@ -20,14 +21,35 @@ const ALL: u32 = u32::MAX;
 pub(super) struct Succession {
     /// Each call that has children, in ascending order, with its set.
     pub parents: Vec<(u32, u32)>,
-    /// By set, slot and group: how many of that group the call in that slot waits for. The parent's end is the last slot.
-    pub waits: Vec<Vec<u32>>,
+    pub sets: Vec<Set>,
+}
+
+pub(super) struct Set {
+    /// By slot and group: how many of that group the call in that slot waits for. The parent's end is the last slot.
+    waits: Vec<u32>,
+    /// By group: the 90th percentile of the time from one start to the next, where its calls overlap.
+    stagger_us: Vec<f64>,
+}
+
+impl Set {
+    /// For the trace that `family` has loaded.
+    pub fn waits_in(&self, family: &mut Family<'_>, waits: &mut Vec<u32>) {
+        waits.clone_from(&self.waits);
+        if family.members.len() > family.groups.len() {
+            family.sort_by_end();
+            for (group, &stagger_us) in self.stagger_us.iter().enumerate() {
+                follow_trace(family, group, stagger_us, waits);
+            }
+        }
+    }
 }
 
 impl Succession {
     pub fn of(forest: &Forest, tree: &Tree) -> Self {
         let (mut family, mut known) = (Family::new(forest, tree), HashMap::<Vec<u32>, u32>::new());
         let (mut parents, mut sets) = (Vec::new(), Vec::<Vec<u32>>::new());
+        // By node: the parents that call it, and those that all its calls outlive.
+        let mut outlived = vec![(0_u64, 0_u64); tree.nodes.len()];
         for (_, parent) in forest.calls.iter().zip(0..).filter(|it| !it.0.children.is_empty()) {
             family.load(parent);
             let set = *known.entry_ref(&family.set[..]).or_insert_with(|| {
@@ -36,14 +58,24 @@ impl Succession {
             });
             sets[set as usize].push(parent);
             parents.push((parent, set));
+            let awaited = family.members.iter().filter(|it| it.is_awaited);
+            let awaited = awaited.fold(0_u32, |groups, it| groups | 1 << it.group);
+            for group in 0..family.groups.len() {
+                if let Some((all, left)) = outlived.get_mut(family.node_of(group)) {
+                    (*all, *left) = (*all + 1, *left + u64::from(awaited >> group & 1 == 0));
+                }
+            }
         }
-        let waits =
-            sets.par_iter().map_init(|| Family::new(forest, tree), |it, set| waits_of(it, set));
-        Self { parents, waits: waits.collect() }
+        let is_left = Vec::from_iter(outlived.iter().map(|&(all, left)| 5 * left >= all));
+        let sets = sets
+            .par_iter()
+            .map_init(|| Family::new(forest, tree), |family, set| set_of(family, set, &is_left));
+        Self { parents, sets: sets.collect() }
     }
 }
 
-fn waits_of(family: &mut Family<'_>, parents: &[u32]) -> Vec<u32> {
+/// Nothing waits for a node that `is_left` behind in other sets.
+fn set_of(family: &mut Family<'_>, parents: &[u32], is_left: &[bool]) -> Set {
     family.load(parents[0]);
     let (groups, slots) = (family.groups.clone(), family.members.len());
     let (width, cells) = (groups.len(), slots * groups.len());
@@ -51,12 +83,14 @@ fn waits_of(family: &mut Family<'_>, parents: &[u32]) -> Vec<u32> {
     let (mut outliving, mut overlaps) = (vec![Vec::new(); width], vec![0; width * width]);
     // By cell, and then by parent.
     let (mut counts, mut within) = (vec![0; cells * parents.len()], Vec::new());
+    let mut staggers = vec![Vec::new(); width];
     for (at, &parent) in parents.iter().enumerate() {
         family.load(parent);
         family.sort_by_end();
         let mut overlap = [0_u32; MAX_GROUPS];
         for (other, group) in groups.iter().enumerate() {
             waits_within(family, group, &mut within);
+            staggers[other].extend(staggers_us(family, group));
             let mut left = 0;
             for &Member { slot, group: own, is_awaited, .. } in &family.members {
                 let count = if own == other {
@@ -96,8 +130,14 @@ fn waits_of(family: &mut Family<'_>, parents: &[u32]) -> Vec<u32> {
         }
     }
     // What often outlives the parent is not waited for when it happens to end in time.
-    waits.extend(outliving.iter_mut().zip(&groups).map(|(left, group)| {
-        group.len() as u32 - *left.select_nth_unstable(parents.len() * 4 / 5).1
-    }));
-    waits
+    for (group, left) in outliving.iter_mut().enumerate() {
+        let awaited =
+            groups[group].len() as u32 - *left.select_nth_unstable(parents.len() * 4 / 5).1;
+        waits.push(if is_left.get(family.node_of(group)) == Some(&true) { 0 } else { awaited });
+    }
+    let p90 = |all: &mut Vec<f64>| match all.len() {
+        0 => f64::INFINITY,
+        length => *all.select_nth_unstable_by(length * 9 / 10, f64::total_cmp).1,
+    };
+    Set { waits, stagger_us: staggers.iter_mut().map(p90).collect() }
 }

@@ -152,4 +152,7 @@ fn what_often_outlives_its_parent_is_never_waited_for() {
     let [in_time, late] = [20, 40].map(|end| format!("1 0 web 0 26; 2 1 a 1 {end}; 3 1 b 1 25"));
     assert_eq!(forecasts(&[&in_time, &late, &in_time], ["a=100ms"]), [26.0]);
     assert_eq!(forecasts(&[&in_time], ["a=100ms"]), [121.0]);
+    // Nor on another branch, which is slow enough for it to end in time.
+    let slower = "1 0 web 0 91; 2 1 a 1 40; 3 1 b 1 25; 4 1 c 25 90";
+    assert_eq!(forecasts(&[slower, &late, slower], ["a=100ms"]), [91.0]);
 }

@@ -150,3 +150,80 @@ fn a_fan_out_and_then_a_smaller_pool() {
     });
     assert!(off < 0.02, "{off}");
 }
+
+#[test]
+fn a_pool_whose_workers_take_a_while_to_go_on() {
+    let off = error(50.0, |ms, more| {
+        let mut free: Vec<_> = (1..=8).map(|at| f64::from(at) * 1.5).collect();
+        let call = |_| {
+            free.sort_by(f64::total_cmp);
+            let start = free[0] + ms(1.4, 1.6);
+            free[0] = start + ms(14.0, 26.0) + more;
+            ("a", start, free[0])
+        };
+        (0..32).map(call).collect()
+    });
+    assert!(off < 0.02, "{off}");
+}
+
+#[test]
+fn the_same_calls_in_series_in_some_requests_and_at_once_in_others() {
+    for serial_share in [0.3, 0.6, 0.85] {
+        let off = error(50.0, |ms, more| {
+            let workers = if ms(0.0, 1.0) < serial_share { 1 } else { 3 };
+            pool("a", workers, 3, || ms(20.0, 40.0) + more)
+        });
+        assert!(off < 0.001, "{serial_share}: {off}");
+    }
+}
+
+#[test]
+fn a_varying_number_of_calls_in_series_and_then_a_fan_out() {
+    let off = error(50.0, |ms, more| {
+        let [serial, wide] = [ms(0.0, 4.0), ms(2.0, 7.0)].map(|calls| calls as usize);
+        let first = pool("a", 1, serial, || ms(20.0, 40.0) + more);
+        let joined = first.last().map_or(0.0, |it| it.2);
+        let then = pool("a", wide, wide, || ms(20.0, 40.0) + more).into_iter();
+        first.into_iter().chain(then.map(|(to, a, b)| (to, joined + a, joined + b))).collect()
+    });
+    assert!(off < 0.001, "{off}");
+}
+
+#[test]
+fn a_dense_stream_of_random_arrivals() {
+    for mean_gap in [1.0, 3.0] {
+        let off = error(100.0, |ms, more| {
+            let mut start = 1.0;
+            let call = |_| {
+                start -= mean_gap * ms(1e-9, 1.0).ln();
+                ("a", start, start + ms(15.0, 25.0) + more)
+            };
+            (0..40).map(call).collect()
+        });
+        assert!(off < 0.02, "{mean_gap}: {off}");
+    }
+}
+
+#[test]
+fn a_fan_out_with_stragglers() {
+    let off = error(50.0, |ms, more| {
+        let call = |_| {
+            let start = 2.0 / ms(0.02, 1.0);
+            ("a", start, start + ms(15.0, 25.0) + more)
+        };
+        (0..10).map(call).collect()
+    });
+    assert!(off < 0.02, "{off}");
+}
+
+#[test]
+fn a_fan_out_of_reads_that_each_follow_a_lookup_which_is_seldom_slow() {
+    let off = error(50.0, |ms, more| {
+        let pair = |_| {
+            let found = if ms(0.0, 1.0) < 0.01 { ms(40.0, 80.0) } else { ms(2.0, 6.0) };
+            [("b", 1.0, found), ("a", found + 0.1, found + ms(15.0, 25.0) + more)]
+        };
+        (0..30).flat_map(pair).collect()
+    });
+    assert!(off < 0.02, "{off}");
+}
