@@ -195,6 +195,52 @@ fn misses_decide_the_tail_and_not_the_median() {
 }
 
 #[test]
+fn a_cap_on_the_nodes_is_named_where_it_rules_the_goal_out() {
+    let line = "analyze log.csv --traces traces.json --slo p95=100ms --dram-node-size 16MiB";
+    let folder = with_log(1 << 20);
+    assert_eq!(folder.json(line)["steady_dram"]["nodes"], 4);
+    let capped = folder.json(&format!("{line} --max-dram-nodes 2"));
+    let summary = capped["summary"].as_str().unwrap();
+    assert!(summary.contains("more DRAM than --max-dram-nodes 2 allows"), "{summary}");
+    assert!(!capped["end_to_end"]["summary"].as_str().unwrap().contains("misses stay slow"));
+}
+
+#[test]
+fn misses_are_counted_whatever_their_size_and_a_bucket_has_its_own_latency() {
+    let folder = with_log(1);
+    // One read in fifty is of a new object, a hundred times as large as the others.
+    let row = |at: u64| match at % 50 {
+        0 => format!("{},far,new-{at},{}\n", START + at * 30, 100 << 20),
+        key => format!("{},far,{key},{}\n", START + at * 30, 1 << 20),
+    };
+    folder.write(
+        "log.csv",
+        format!("time,bucket,key,size\n{}", String::from_iter((0..8650).map(row))),
+    );
+    let cases = |flags: &str| {
+        let line = format!("analyze log.csv --traces traces.json --block-size none {flags}");
+        folder.json(&line)["end_to_end"]["cases"].take()
+    };
+    let (near, far) = (cases(""), cases("--latency-profile us-east-1:eu-central-1"));
+    assert!((number(&near[3]["miss_share"]) - (173.0 + 49.0) / 8650.0).abs() < 1e-9, "{near}");
+    assert_ne!(near[1], far[1]);
+    assert_eq!(cases("--origin bucket=far,latency-profile=us-east-1:eu-central-1"), far);
+    assert_eq!(cases("--latency-target-ms 100000"), near);
+}
+
+#[test]
+fn figures_from_a_part_of_the_stored_log_say_so() {
+    let folder = with_log(1 << 20);
+    folder.json("analyze log.csv --state state");
+    folder.write(
+        "more.csv",
+        csv((9000..9500).map(|at| format!("{},GET,1,1048576,,", START + at * 30))),
+    );
+    let answer = folder.json("analyze more.csv --traces traces.json --state state");
+    assert!(answer["warnings"].to_string().contains("rest on the 500 reads in these logs"));
+}
+
+#[test]
 fn a_state_folder_keeps_the_end_to_end_figures() {
     let folder = with_log(1 << 20);
     let answer = folder.json("analyze log.csv --traces traces.json --slo p95=100ms --state state");

@@ -218,8 +218,9 @@ pub(crate) fn on_advice(
     warnings.extend(bill.warnings());
     assumptions.extend([price_assumption(settings), bill.on_checks(settings.checks())]);
     assumptions.push(format!(
-        "Latency follows the profile {}, by block size.",
-        printable(&settings.latency_profile)
+        "Latency follows the profile {}{}, by block size.",
+        printable(&settings.latency_profile),
+        if advice.prices.origins.len() > 1 { ", or an origin's own" } else { "" }
     ));
     if advice.osc.policy != PolicyName::Lru {
         assumptions.push(

@@ -118,9 +118,8 @@ fn link<'a>(
 ) -> Result<Link<'a>> {
     let reads = model.reads().map_err(|why| anyhow!(why))?;
     let bundle = Bundle::start(common, RuntimeName::InProcess, None, logs)?;
-    let request = Request { action: Action::Analyze, logs: logs.to_vec(), ..Request::default() };
-    let first: Answer = bundle.ask(&request)?;
-    Ok(Link::new((model, reads), traced.question.slo, &bundle.coordinator.settings, &first)?)
+    let (goal, coordinator) = (traced.question.slo, &bundle.coordinator);
+    Ok(bundle.watching(|| Link::new((model, reads), goal, coordinator, logs))?)
 }
 
 pub(super) fn demo(mut common: Common) -> Result<()> {

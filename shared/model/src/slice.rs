@@ -240,6 +240,12 @@ impl OscHits {
         self.bits[index / 8] |= 1 << (index % 8);
     }
 
+    /// Whether there was a cache during the span at `index`.
+    #[doc(hidden)]
+    pub fn exists(&self, index: usize) -> bool {
+        self.cache_exists[index]
+    }
+
     /// Whether the access at `index` was a hit.
     #[inline]
     pub fn get(&self, index: usize) -> bool {

@@ -68,7 +68,7 @@ pub fn dram_note(answer: &Answer) -> String {
     }
     if steady.nodes > 0 && !steady.is_advised {
         note += match answer.end_to_end.as_ref().and_then(|all| all.goal.as_ref()) {
-            Some(_) => " It is not advised, since it does not decide the goal.",
+            Some(_) => " It is not advised, since the goal gives DRAM no target.",
             None => {
                 " DRAM buys speed and saves nothing, so it is advised only with --latency-target-ms."
             }

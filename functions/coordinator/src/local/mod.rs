@@ -51,6 +51,12 @@ impl Coordinator {
         Ok(answer.recommendation)
     }
 
+    /// The same under its own settings, with all that is known beside the recommendation.
+    #[doc(hidden)]
+    pub fn answer_for(&self, log: &Log) -> Result<Answer> {
+        Ok(self.answer(&self.settings, log, &mut drop)?.answer)
+    }
+
     fn answer(
         &self,
         settings: &Settings,

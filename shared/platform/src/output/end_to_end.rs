@@ -17,7 +17,7 @@ pub struct EndToEnd {
     pub highest_mean_read_ms: Option<f64>,
     /// Blocks to a read in the log.
     pub blocks_per_read: f64,
-    /// How many times as long as one block a whole read is taken to last, in the tier where that is most.
+    /// How many times as long as one block a whole read takes, with the cluster in `steady_dram`.
     pub read_over_block: f64,
     /// The target for a block read, and the setting for a stack.
     pub latency_target_ms: Option<f64>,

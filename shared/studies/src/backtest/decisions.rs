@@ -8,6 +8,7 @@ use cachefit_model::minicache::latency::SharedClusters;
 use cachefit_model::minicache::{GroupState, MiniCache, cost};
 use cachefit_model::policy::{Origins, PolicyName};
 use cachefit_model::rules::Terms;
+use cachefit_model::slice::OscHits;
 use cachefit_model::slicer::Batch;
 use cachefit_model::totals::Count;
 use cachefit_model::units::DAY_SECONDS;
@@ -81,7 +82,15 @@ pub(super) fn decide<'a>(stage: &Stage<'_>, variants: &[&'a Settings]) -> Result
     Ok(deciders)
 }
 
-/// The same for `variants` that have the same cost mini-caches, of which there is at least one.
+/// For each batch, the hits of the object-storage cache that follows the advice.
+pub(crate) fn hits_under_advice(settings: &Settings, tape: &Tape) -> Result<Vec<OscHits>> {
+    let mut without_dram = settings.clone();
+    without_dram.max_dram_nodes = 0;
+    let recording = decide_together(&[&without_dram], tape)?.remove(0).recording;
+    Ok(recording.unwrap_or_default().hits.into())
+}
+
+/// For `variants` that have the same cost mini-caches, of which there is at least one.
 fn decide_together<'a>(variants: &[&'a Settings], tape: &Tape) -> Result<Vec<Decider<'a>>> {
     let first = variants[0];
     let (grid, origins) = (first.grid(), first.origins()?);

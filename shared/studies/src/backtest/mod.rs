@@ -32,6 +32,7 @@ use cachefit_platform::settings::{Settings, Strategy};
 use serde::Serialize;
 
 use crate::tape::Tape;
+pub(crate) use decisions::hits_under_advice;
 use latency::Draws;
 pub use latency::Latency;
 pub use outcome::Outcome;

@@ -1,82 +1,128 @@
 //! Joins traces to the advice. Traces time whole reads, and the advice goes by reads of one block.
 
-mod tiers;
+mod served;
 mod words;
 
-use cachefit_model::units::{counted, three_figures};
+use cachefit_coordinator::{Coordinator, Log};
+use cachefit_model::slice::OscHits;
+use cachefit_model::units::{count, counted, three_figures};
 use cachefit_platform::Result;
-use cachefit_platform::output::{Answer, CurvePoint, EndToEnd, EndToEndCase};
-use cachefit_platform::settings::Settings;
+use cachefit_platform::output::{Answer, EndToEnd, EndToEndCase};
 use cachefit_spans::{Budget, Goal, Model, Reads, Tiers};
-use tiers::ReadTimes;
+use rayon::prelude::*;
+use served::Served;
+
+use crate::backtest::hits_under_advice;
+use crate::tape::Tape;
 
 /// Traced reads that are this many times slower or faster than the latency profile's are worth a warning.
 const FAR_OFF: f64 = 2.0;
+/// DRAM that holds everything.
+const BOUNDLESS_BYTES: u64 = 1 << 56;
+
+/// A DRAM cluster in front of the advised object-storage cache, if there is one.
+struct Cluster {
+    nodes: u32,
+    /// Of a block, as the advice has it.
+    mean_ms: f64,
+    served: Served,
+}
 
 /// The traces' reads beside a log's.
 pub struct Link<'a> {
     model: &'a Model,
     reads: Reads<'a>,
     goal: Option<(Goal, Budget)>,
-    times: ReadTimes,
+    /// The answer about the log before the goal sets a target.
+    first: Answer,
+    direct: Served,
+    /// From no nodes on.
+    clusters: Vec<Cluster>,
+    boundless: Served,
+    /// The mean of a whole read and of a block in the log, in bytes.
+    read_bytes: f64,
+    block_bytes: f64,
     /// The mean latency of a block read to aim at, if that can decide the goal.
     pub target_ms: Option<f64>,
 }
 
 impl<'a> Link<'a> {
-    /// For the `first` answer about a log, under `settings`.
+    /// Analyses `logs`, and counts where their reads are served from with each cluster.
     pub fn new(
         (model, reads): (&'a Model, Reads<'a>),
         goal: Option<Goal>,
-        settings: &Settings,
-        first: &Answer,
+        coordinator: &Coordinator,
+        logs: &[String],
     ) -> Result<Self> {
-        let times = ReadTimes::of(first, &settings.origins()?.latency[0]);
-        let goal = goal.map(|goal| (goal, reads.budget(goal)));
-        let mut link = Self { model, reads, goal, times, target_ms: None };
-        link.target_ms = link.target_for(first);
+        let (settings, log) = (&coordinator.settings, Log::read(coordinator, logs)?);
+        let (first, origins) = (coordinator.answer_for(&log)?, settings.origins()?);
+        let tape = Tape::record_forgetting(&log, settings.shape(), settings.idle_days())?;
+        let hits = has_osc(&first).then(|| hits_under_advice(settings, &tape)).transpose()?;
+        let served = |hits: Option<&[OscHits]>, dram_bytes| {
+            Served::of((settings, &origins), &tape, hits, dram_bytes)
+        };
+        let node_bytes = first.recommendation.advice.prices.dram_node_bytes.max(1);
+        let clusters = first.steady_dram.curve.par_iter().map(|point| {
+            let (nodes, mean_ms) = ((point.size_bytes / node_bytes) as u32, point.value);
+            Ok(Cluster { nodes, mean_ms, served: served(hits.as_deref(), point.size_bytes)? })
+        });
+        let (replayed, mut in_blocks) = (&tape.input.replayed, 0.0);
+        tape.play(|it| it.facts.iter().for_each(|it| in_blocks += it.traffic.block_reads.bytes))?;
+        let mut link = Self {
+            goal: goal.map(|goal| (goal, reads.budget(goal))),
+            clusters: clusters.collect::<Result<_>>()?,
+            direct: served(None, 0)?,
+            boundless: served(hits.as_deref(), BOUNDLESS_BYTES)?,
+            read_bytes: replayed.bytes_requested as f64 / replayed.gets.max(1) as f64,
+            block_bytes: in_blocks / replayed.block_reads.max(1) as f64,
+            target_ms: None,
+            model,
+            reads,
+            first,
+        };
+        link.target_ms = link.target();
         Ok(link)
     }
 
     /// The highest mean that meets the goal if all reads change alike. They do not, as misses stay
     /// slow. So if another cluster than that mean's is the smallest to meet the goal, it is that one's;
     /// and if no cluster meets it, there is none.
-    fn target_for(&self, answer: &Answer) -> Option<f64> {
+    fn target(&self) -> Option<f64> {
         let highest_ms = self.goal.as_ref()?.1.highest_mean_read_ms?;
+        let smallest = self.clusters.iter().find(|it| self.meets_goal(&it.served))?;
         let alike_ms =
-            ((highest_ms / self.times.read_over_block() * 100.0).floor() / 100.0).max(0.01);
-        let curve = &answer.steady_dram.curve;
-        let misses_it = |point: &CurvePoint| self.with(answer, point).meets_goal == Some(false);
-        let smallest = curve.partition_point(misses_it);
-        let needed_ms = (curve.get(smallest)?.value * 100.0).ceil() / 100.0;
-        let is_the_same = curve.iter().position(|it| it.value <= alike_ms) == Some(smallest);
-        Some(if is_the_same { alike_ms } else { needed_ms })
+            ((highest_ms / smallest.served.read_over_block * 100.0).floor() / 100.0).max(0.01);
+        let picked = self.clusters.iter().find(|it| it.mean_ms <= alike_ms);
+        let is_the_same = picked.is_some_and(|it| it.nodes == smallest.nodes);
+        Some(if is_the_same { alike_ms } else { (smallest.mean_ms * 100.0).ceil() / 100.0 })
     }
 
     /// Adds the end-to-end latencies to an answer for that target.
     pub fn add_to(&self, answer: &mut Answer) {
-        if answer.steady_dram.curve.is_empty() {
-            let why = "No reads have been analysed, so the traces play no part.";
+        let (Some(alone), false) = (self.clusters.first(), self.direct.tiers.is_empty()) else {
+            let why = "These logs have no reads to go by, so the traces play no part.";
             return answer.recommendation.basics.warnings.push(why.to_owned());
-        }
-        let (dram, node_bytes) =
-            (&answer.steady_dram, answer.recommendation.advice.prices.dram_node_bytes);
-        let mut cases = vec![self.case("traced", &[(1.0, self.reads.mean_ms)]), self.direct()];
-        cases
-            .extend(dram.curve.first().filter(|_| has_osc(answer)).map(|it| self.with(answer, it)));
+        };
+        let nodes = answer.steady_dram.nodes;
+        let at_least =
+            |nodes| self.clusters.iter().find(|it| it.nodes >= nodes).or(self.clusters.last());
+        let mut cases = vec![
+            self.case("traced", &[(1.0, self.reads.mean_ms)]),
+            self.counted_case("no_cache", 0, &self.direct),
+        ];
+        cases.extend(has_osc(&self.first).then(|| self.with(alone)));
         // If none is needed, the smallest cluster shows what one would give.
-        let cluster =
-            dram.curve.iter().find(|it| it.size_bytes >= u64::from(dram.nodes.max(1)) * node_bytes);
-        cases.extend(cluster.map(|it| self.with(answer, it)));
+        cases.extend(at_least(nodes.max(1)).filter(|it| it.nodes > 0).map(|it| self.with(it)));
 
-        let mut all = EndToEnd::default();
-        (all.summary, all.measure) = (self.summary(), self.measured().measure());
+        let (mut all, own) =
+            (EndToEnd::default(), &self.first.recommendation.basics.input.replayed);
+        all.blocks_per_read = (own.block_reads as f64 / own.gets.max(1) as f64).max(1.0);
+        all.read_over_block = at_least(nodes).unwrap_or(alone).served.read_over_block;
+        (all.summary, all.measure) = (self.summary(&all), self.measured().measure());
         all.goal = self.goal.as_ref().map(|(goal, _)| goal.to_string());
         all.highest_mean_read_ms = self.goal.as_ref().and_then(|(_, it)| it.highest_mean_read_ms);
-        (all.blocks_per_read, all.read_over_block) =
-            (self.times.blocks_per_read, self.times.read_over_block());
         (all.latency_target_ms, all.cases) = (self.target_ms, cases);
-        let verdict = self.verdict(answer, &all.cases);
+        let verdict = self.verdict(&all.cases);
         answer.recommendation.advice.summary.extend(verdict.map(|it| format!(" {it}")));
         answer.end_to_end = Some(all);
 
@@ -91,11 +137,18 @@ impl<'a> Link<'a> {
         let of_goal = self.goal.iter().flat_map(|(_, budget)| budget.warnings.clone());
         let warnings = self.model.warnings().into_iter().chain(of_goal);
         basics.warnings.extend(warnings.map(|it| format!("In the traces: {it}")));
-        if !(1.0 / FAR_OFF..=FAR_OFF).contains(&(self.reads.mean_ms / self.times.direct_ms)) {
+        if basics.input.replayed.gets > own.gets {
+            basics.warnings.push(format!(
+                "The end-to-end figures rest on the {} in these logs, not on all {} of the stored state. A short log is mostly first reads, so give the earlier logs too.",
+                counted(own.gets, "read"),
+                count(basics.input.replayed.gets)
+            ));
+        }
+        if !(1.0 / FAR_OFF..=FAR_OFF).contains(&(self.reads.mean_ms / self.direct.mean_ms())) {
             basics.warnings.push(format!(
                 "The traced reads take {} ms on average, and the latency profile gives {} ms without a cache. Unless they were traced with a cache, give your own --latency-profile.",
                 three_figures(self.reads.mean_ms),
-                three_figures(self.times.direct_ms)
+                three_figures(self.direct.mean_ms())
             ));
         }
     }
@@ -106,26 +159,18 @@ impl<'a> Link<'a> {
             .map_or(Goal { percentile: Some(95.0), most_ms: f64::INFINITY }, |it| it.0)
     }
 
-    fn direct(&self) -> EndToEndCase {
-        let mut case = self.case("no_cache", &[(1.0, self.times.direct_ms)]);
-        case.miss_share = Some(1.0);
-        case
+    fn meets_goal(&self, served: &Served) -> bool {
+        self.case("", &served.tiers).meets_goal == Some(true)
     }
 
-    /// With the advised object-storage cache, and the cluster at a point of the latency curve.
-    fn with(&self, answer: &Answer, point: &CurvePoint) -> EndToEndCase {
-        let osc_ms = has_osc(answer).then_some(answer.steady_dram.mean_latency_without_ms);
-        if point.size_bytes == 0 && osc_ms.is_none() {
-            return self.direct();
-        }
-        let advice = &answer.recommendation.advice;
-        let (mrc, size_bytes) = (&advice.curves.mrc, advice.osc.size_bytes.max(point.size_bytes));
-        let largest = mrc.iter().find(|it| it.size_bytes >= size_bytes).or(mrc.last());
-        let tiers = self.times.tiers(point.value, osc_ms, largest.map_or(0.0, |it| it.value));
-        let mut case = self.case(if point.size_bytes == 0 { "osc" } else { "dram" }, &tiers);
-        let node_bytes = advice.prices.dram_node_bytes.max(1);
-        (case.dram_nodes, case.miss_share) =
-            ((point.size_bytes / node_bytes) as u32, Some(tiers[0].0));
+    fn with(&self, cluster: &Cluster) -> EndToEndCase {
+        let name = if cluster.nodes == 0 { "osc" } else { "dram" };
+        self.counted_case(name, cluster.nodes, &cluster.served)
+    }
+
+    fn counted_case(&self, name: &str, nodes: u32, served: &Served) -> EndToEndCase {
+        let mut case = self.case(name, &served.tiers);
+        (case.dram_nodes, case.miss_share) = (nodes, Some(served.miss_share));
         case
     }
 

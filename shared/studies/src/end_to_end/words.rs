@@ -1,39 +1,27 @@
 //! What the link between traces and advice says.
 
 use cachefit_model::units::{bytes, counted, percent, three_figures};
-use cachefit_platform::output::{Answer, EndToEndCase, Status};
+use cachefit_platform::output::{EndToEnd, EndToEndCase, Status};
 use cachefit_spans::Limit;
 
 use super::{Link, has_osc};
 
+fn ms(case: &EndToEndCase) -> String {
+    format!("{} ms", three_figures(case.latency_ms))
+}
+
 impl Link<'_> {
     /// Whether the goal is met, and with what. `cases` begin with the traced one, and then get dearer.
-    pub(super) fn verdict(&self, answer: &Answer, cases: &[EndToEndCase]) -> Option<String> {
+    pub(super) fn verdict(&self, cases: &[EndToEndCase]) -> Option<String> {
         let ((goal, budget), direct) = (self.goal.as_ref()?, &cases[1]);
         if budget.limit != Limit::ReadLatency {
             return Some(budget.in_words());
         }
-        let ms = |case: &EndToEndCase| format!("{} ms", three_figures(case.latency_ms));
         let Some(first) = cases[1..].iter().find(|case| case.meets_goal == Some(true)) else {
-            let best = self.with(answer, answer.steady_dram.curve.last()?);
-            let tried = match best.dram_nodes {
-                0 => "without DRAM it is",
-                _ => "the largest DRAM cluster tried gives",
-            };
-            let so_far = match answer.recommendation.advice.status {
-                Status::Observing => {
-                    " So short a log is mostly first reads, so that is provisional."
-                }
-                _ => "",
-            };
-            return Some(format!(
-                "The goal {goal} is out of reach, so no DRAM is advised: {tried} {}, with {} of reads going to the origin.{so_far}",
-                ms(&best),
-                percent(best.miss_share?)
-            ));
+            return self.why_not(&goal.to_string());
         };
         let nodes = counted(first.dram_nodes.into(), "DRAM node");
-        let needed = match (&*first.name, has_osc(answer)) {
+        let needed = match (&*first.name, has_osc(&self.first)) {
             ("no_cache", _) => {
                 let slower =
                     cases.iter().find(|it| it.name == "osc" && it.meets_goal == Some(false));
@@ -57,31 +45,68 @@ impl Link<'_> {
         ))
     }
 
+    /// For a goal that none of the cases shown meets.
+    fn why_not(&self, goal: &str) -> Option<String> {
+        if let Some(cluster) = self.clusters.iter().find(|it| self.meets_goal(&it.served)) {
+            return Some(format!(
+                "The goal {goal} takes {}, more than the target for the mean gives.",
+                counted(cluster.nodes.into(), "DRAM node")
+            ));
+        }
+        let best = self.counted_case("dram", 0, &self.boundless);
+        if best.meets_goal == Some(true) {
+            return Some(format!(
+                "The goal {goal} takes more DRAM than --max-dram-nodes {} allows, so none is advised. With all the data in DRAM it is {}.",
+                self.clusters.last()?.nodes,
+                ms(&best)
+            ));
+        }
+        let so_far = match self.first.recommendation.advice.status {
+            Status::Observing => " So short a log is mostly first reads, so that is provisional.",
+            _ => "",
+        };
+        Some(format!(
+            "The goal {goal} is out of reach, so no DRAM is advised: even DRAM that holds everything gives {}, with {} of reads going to the origin.{so_far}",
+            ms(&best),
+            percent(best.miss_share?)
+        ))
+    }
+
+    fn why_no_target(&self) -> Option<&'static str> {
+        let (_, budget) = self.goal.as_ref().filter(|_| self.target_ms.is_none())?;
+        Some(match budget.highest_mean_read_ms {
+            None => "So DRAM has no target.",
+            _ if self.meets_goal(&self.boundless) => {
+                "No cluster within --max-dram-nodes meets the goal, so DRAM has no target."
+            }
+            _ if self.meets_goal(&self.direct) => {
+                "Direct reads meet the goal. Through a cache they miss it with any cluster, so DRAM has no target."
+            }
+            _ => "But misses stay slow, and no cluster meets the goal, so DRAM has no target.",
+        })
+    }
+
     /// From the goal to the target.
-    pub(super) fn summary(&self) -> String {
-        let times = &self.times;
+    pub(super) fn summary(&self, all: &EndToEnd) -> String {
         let asked = self
             .goal
             .as_ref()
             .map_or("Give --slo to size DRAM for a goal.".to_owned(), |(_, it)| it.in_words());
         let sentences = [
             Some(asked),
-            (self.goal.is_some() && self.target_ms.is_none()).then(|| match self.goal.as_ref().and_then(|it| it.1.highest_mean_read_ms) {
-                Some(_) => "But misses stay slow, and no cluster meets the goal, so DRAM has no target.".to_owned(),
-                None => "So DRAM has no target.".to_owned(),
-            }),
-            (times.blocks_per_read >= 1.005).then(|| {
+            self.why_no_target().map(str::to_owned),
+            (all.blocks_per_read >= 1.005).then(|| {
                 format!(
-                    "A read in the log has {} blocks, and counts as up to {} times as long as one.",
-                    three_figures(times.blocks_per_read),
-                    three_figures(times.read_over_block())
+                    "A read in the log has {} blocks, and takes {} times as long as one.",
+                    three_figures(all.blocks_per_read),
+                    three_figures(all.read_over_block)
                 )
             }),
-            (times.block_bytes > 2 * times.read_bytes).then(|| {
+            (self.block_bytes > 2.0 * self.read_bytes).then(|| {
                 format!(
                     "A cache reads whole blocks of about {}, where a client asks for {}.",
-                    bytes(times.block_bytes as f64),
-                    bytes(times.read_bytes as f64)
+                    bytes(self.block_bytes),
+                    bytes(self.read_bytes)
                 )
             }),
             self.target_ms.map(|ms| {
