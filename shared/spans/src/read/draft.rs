@@ -27,10 +27,9 @@ pub(super) fn kind_of(value: &Loose<'_>) -> Kind {
     let name = value.text().trim_start_matches("SPAN_KIND_");
     let known =
         [(2, "server", Kind::Server), (3, "client", Kind::Client), (5, "consumer", Kind::Consumer)];
-    let is_it = |it: &&(u64, &str, Kind)| {
-        name.eq_ignore_ascii_case(it.1) || matches!(value, Loose::Whole(number) if *number == it.0)
-    };
-    known.iter().find(is_it).map_or(Kind::Other, |it| it.2)
+    let by_number = || value.whole().and_then(|number| known.iter().find(|it| it.0 == number));
+    let by_name = known.iter().find(|it| name.eq_ignore_ascii_case(it.1));
+    by_name.or_else(by_number).map_or(Kind::Other, |it| it.2)
 }
 
 impl<'a> Draft<'a> {
@@ -65,5 +64,19 @@ impl<'a> Draft<'a> {
             _ => [self.peer, self.database, call.map_or("", |_| S3)],
         };
         (peers, call.is_some_and(|call| call.eq_ignore_ascii_case("GetObject")))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_kind_is_a_name_or_a_number_however_that_is_written() {
+        let kind = |json: &str| kind_of(&serde_json::from_str(json).unwrap());
+        for json in [r#""SPAN_KIND_SERVER""#, r#""server""#, "2", "2.0", r#""2""#] {
+            assert_eq!(kind(json), Kind::Server, "{json}");
+        }
+        assert_eq!(["1", "null", r#""internal""#].map(kind), [Kind::Other; 3]);
     }
 }
