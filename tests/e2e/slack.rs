@@ -229,6 +229,43 @@ fn misses_are_counted_whatever_their_size_and_a_bucket_has_its_own_latency() {
 }
 
 #[test]
+fn a_sample_gives_the_figures_of_the_whole_log() {
+    let folder = with_log(1);
+    // Four reads in five are of one object, which most samples lack.
+    let key = |at: u64| if at.is_multiple_of(5) { at + 1 } else { 0 };
+    for (name, bytes) in [("small.csv", 1 << 20), ("large.csv", 20 << 20)] {
+        let row = |at: u64| format!("{},GET,{},{bytes},,", START + at * 30, key(at));
+        folder.write(name, csv((0..8640).map(row)));
+        let cases = |flags: &str| {
+            folder.json(&format!("analyze {name} --traces traces.json {flags}"))["end_to_end"]["cases"].take()
+        };
+        let exact = cases("");
+        for seed in 1..4 {
+            let sampled = cases(&format!("--sample-rate 0.3 --seed {seed}"));
+            let off = |case: &str, field: &str| {
+                let of = |all: &Value| {
+                    number(
+                        &all.as_array().unwrap().iter().find(|it| it["name"] == case).unwrap()
+                            [field],
+                    )
+                };
+                (of(&sampled) / of(&exact) - 1.0).abs()
+            };
+            assert!(off("no_cache", "mean_read_ms") < 0.001, "{name} {sampled}");
+            let most = off("dram", "miss_share").max(off("dram", "mean_read_ms"));
+            assert!(most < 0.15, "{name} {sampled}");
+        }
+    }
+}
+
+#[test]
+fn checks_are_named_where_they_rule_the_goal_out() {
+    let line = "analyze log.csv --traces traces.json --slo p50=100ms --revalidate always";
+    let summary = with_log(1 << 20).json(line)["summary"].to_string();
+    assert!(summary.contains("100% of hits waiting for a check"), "{summary}");
+}
+
+#[test]
 fn figures_from_a_part_of_the_stored_log_say_so() {
     let folder = with_log(1 << 20);
     folder.json("analyze log.csv --state state");
@@ -236,8 +273,13 @@ fn figures_from_a_part_of_the_stored_log_say_so() {
         "more.csv",
         csv((9000..9500).map(|at| format!("{},GET,1,1048576,,", START + at * 30))),
     );
-    let answer = folder.json("analyze more.csv --traces traces.json --state state");
+    let line = "analyze more.csv --traces traces.json --state state";
+    assert!(folder.failure(&format!("{line} --slo p95=1s")).contains("--slo needs the whole log"));
+    let answer = folder.json(line);
     assert!(answer["warnings"].to_string().contains("rest on the 500 reads in these logs"));
+    let whole =
+        folder.json("analyze log.csv more.csv --traces traces.json --state state --slo p95=1s");
+    assert!(whole["end_to_end"]["latency_target_ms"].is_number());
 }
 
 #[test]

@@ -45,6 +45,15 @@ pub(super) fn run(
     let model = read_traces(traced, &common, &logs)?;
     let _copies = if model.is_some() { capture_streams(&mut logs)? } else { None };
     let link = model.as_ref().map(|model| link(model, traced, &common, &logs)).transpose()?;
+    if let (Some(link), Some(state), Some(_)) = (&link, state, traced.question.slo)
+        && let Ok(stored) = stored_answer::read(&state.to_string_lossy())
+    {
+        ensure!(
+            !link.lacks_history_of(&stored),
+            "--slo needs the whole log, and {} rests on earlier ones; give those too, or give --latency-target-ms in its place",
+            shown(state)
+        );
+    }
     if let Some(target_ms) = link.as_ref().and_then(|link| link.target_ms) {
         common.set_by_default("latency_target_ms", &target_ms.to_string())?;
     }

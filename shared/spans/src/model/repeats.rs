@@ -23,11 +23,13 @@ pub(super) fn follow_trace(family: &Family<'_>, own: usize, stagger_us: f64, wai
         let (wait, start_us) =
             (&mut waits[slot * family.groups.len() + own], family.in_slot(slot).offset_us);
         let (ended, all_us) = (family.ended(group, slot), family.end_us(group, at));
-        let still_us = all_us - family.in_slot(slot - 1).offset_us;
+        let before = family.in_slot(slot - 1);
+        // A clock that ticks by the millisecond shows no shorter stagger.
+        let (still_us, tick_us) = (all_us - before.offset_us, before.end_us() - before.over_us());
         // A sibling that ends later explains the start better.
         let is_later = |other| family.end_us(other, family.ended(other, slot)) > all_us;
         if ended == at
-            && still_us > SURE_STAGGERS * stagger_us
+            && still_us > SURE_STAGGERS * stagger_us.max(tick_us)
             && !family.groups.iter().any(is_later)
         {
             barrier = at;

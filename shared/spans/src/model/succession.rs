@@ -74,7 +74,7 @@ impl Succession {
     }
 }
 
-/// Nothing waits for a node that `is_left` behind in other sets.
+/// A node that `is_left` behind in other sets is not waited for in this one, unless it is often the last to end.
 fn set_of(family: &mut Family<'_>, parents: &[u32], is_left: &[bool]) -> Set {
     family.load(parents[0]);
     let (groups, slots) = (family.groups.clone(), family.members.len());
@@ -83,10 +83,14 @@ fn set_of(family: &mut Family<'_>, parents: &[u32], is_left: &[bool]) -> Set {
     let (mut outliving, mut overlaps) = (vec![Vec::new(); width], vec![0; width * width]);
     // By cell, and then by parent.
     let (mut counts, mut within) = (vec![0; cells * parents.len()], Vec::new());
-    let mut staggers = vec![Vec::new(); width];
+    let (mut staggers, mut last) = (vec![Vec::new(); width], vec![0; width]);
     for (at, &parent) in parents.iter().enumerate() {
         family.load(parent);
         family.sort_by_end();
+        let end_us = |group: usize| family.end_us(&groups[group], groups[group].len() as u32);
+        if let Some(group) = (0..width).max_by(|&a, &b| end_us(a).total_cmp(&end_us(b))) {
+            last[group] += 1;
+        }
         let mut overlap = [0_u32; MAX_GROUPS];
         for (other, group) in groups.iter().enumerate() {
             waits_within(family, group, &mut within);
@@ -133,7 +137,9 @@ fn set_of(family: &mut Family<'_>, parents: &[u32], is_left: &[bool]) -> Set {
     for (group, left) in outliving.iter_mut().enumerate() {
         let awaited =
             groups[group].len() as u32 - *left.select_nth_unstable(parents.len() * 4 / 5).1;
-        waits.push(if is_left.get(family.node_of(group)) == Some(&true) { 0 } else { awaited });
+        let is_aside =
+            is_left.get(family.node_of(group)) == Some(&true) && 5 * last[group] < parents.len();
+        waits.push(if is_aside { 0 } else { awaited });
     }
     let p90 = |all: &mut Vec<f64>| match all.len() {
         0 => f64::INFINITY,

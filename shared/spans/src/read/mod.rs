@@ -84,7 +84,9 @@ impl Spans {
         let unlike = |why: &str| {
             Cause::Unrecognised(format!("{why}; expected the JSON of Jaeger, OTLP or Zipkin v2"))
         };
-        let first = text.peek()?.ok_or_else(|| unlike("it is empty"))?;
+        let first = text
+            .peek()?
+            .ok_or_else(|| source.flaw().map_or(unlike("it is empty"), Cause::Unreadable))?;
         let is_of_console = text.rest().contains("\"trace_id\": \"0x");
         let (mut own, name) = (Self::default(), printable(source.name()));
         own.account.files = 1;

@@ -155,4 +155,7 @@ fn what_often_outlives_its_parent_is_never_waited_for() {
     // Nor on another branch, which is slow enough for it to end in time.
     let slower = "1 0 web 0 91; 2 1 a 1 40; 3 1 b 1 25; 4 1 c 25 90";
     assert_eq!(forecasts(&[slower, &late, slower], ["a=100ms"]), [91.0]);
+    // A branch that ends with it does wait, as one that finds no stale copy to serve.
+    let waiting = "1 0 web 0 41; 2 1 a 1 40";
+    assert_eq!(forecasts(&[waiting, &late, waiting], ["a=100ms"]), [141.0]);
 }

@@ -227,3 +227,13 @@ fn a_fan_out_of_reads_that_each_follow_a_lookup_which_is_seldom_slow() {
     });
     assert!(off < 0.02, "{off}");
 }
+
+#[test]
+fn a_fan_out_over_a_tick_of_a_millisecond_clock() {
+    let off = error(50.0, |ms, more| {
+        let first = ms(1.0, 2.0);
+        let starts = (0..10).map(|at| (first + f64::from(at) * 0.05).floor());
+        starts.map(|start| ("a", start, start + ms(1.0, 2.2) + more)).collect()
+    });
+    assert!(off < 0.001, "{off}");
+}

@@ -145,6 +145,7 @@ fn the_collectors_own_zstd_files_have_a_length_before_each_batch() {
     assert_eq!(answer(&[&bytes]), answer(&[otlp(&sample()).as_bytes()]));
     let cut = Model::of(read(&[&bytes[..bytes.len() - 9]]).unwrap(), Scope::default()).unwrap();
     assert!(cut.account.spans == 7 && cut.account.warnings()[0].contains("a batch is cut short"));
+    assert!(read(&[&bytes[..20]]).err().unwrap().contains("a batch is cut short"));
 }
 
 #[test]

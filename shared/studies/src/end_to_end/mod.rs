@@ -1,5 +1,6 @@
 //! Joins traces to the advice. Traces time whole reads, and the advice goes by reads of one block.
 
+mod census;
 mod served;
 mod words;
 
@@ -7,7 +8,7 @@ use cachefit_coordinator::{Coordinator, Log};
 use cachefit_model::slice::OscHits;
 use cachefit_model::units::{count, counted, three_figures};
 use cachefit_platform::Result;
-use cachefit_platform::output::{Answer, EndToEnd, EndToEndCase};
+use cachefit_platform::output::{Answer, EndToEnd, EndToEndCase, Verdict};
 use cachefit_spans::{Budget, Goal, Model, Reads, Tiers};
 use rayon::prelude::*;
 use served::Served;
@@ -39,9 +40,8 @@ pub struct Link<'a> {
     /// From no nodes on.
     clusters: Vec<Cluster>,
     boundless: Served,
-    /// The mean of a whole read and of a block in the log, in bytes.
-    read_bytes: f64,
-    block_bytes: f64,
+    /// All the bytes of the blocks that the log reads.
+    bytes_in_blocks: f64,
     /// The mean latency of a block read to aim at, if that can decide the goal.
     pub target_ms: Option<f64>,
 }
@@ -66,15 +66,16 @@ impl<'a> Link<'a> {
             let (nodes, mean_ms) = ((point.size_bytes / node_bytes) as u32, point.value);
             Ok(Cluster { nodes, mean_ms, served: served(hits.as_deref(), point.size_bytes)? })
         });
-        let (replayed, mut in_blocks) = (&tape.input.replayed, 0.0);
-        tape.play(|it| it.facts.iter().for_each(|it| in_blocks += it.traffic.block_reads.bytes))?;
+        let mut bytes_in_blocks = 0.0;
+        tape.play(|it| {
+            it.facts.iter().for_each(|it| bytes_in_blocks += it.traffic.block_reads.bytes)
+        })?;
         let mut link = Self {
             goal: goal.map(|goal| (goal, reads.budget(goal))),
             clusters: clusters.collect::<Result<_>>()?,
             direct: served(None, 0)?,
             boundless: served(hits.as_deref(), BOUNDLESS_BYTES)?,
-            read_bytes: replayed.bytes_requested as f64 / replayed.gets.max(1) as f64,
-            block_bytes: in_blocks / replayed.block_reads.max(1) as f64,
+            bytes_in_blocks,
             target_ms: None,
             model,
             reads,
@@ -90,6 +91,9 @@ impl<'a> Link<'a> {
     fn target(&self) -> Option<f64> {
         let highest_ms = self.goal.as_ref()?.1.highest_mean_read_ms?;
         let smallest = self.clusters.iter().find(|it| self.meets_goal(&it.served))?;
+        if smallest.nodes > 0 && self.needs_no_cache() {
+            return None;
+        }
         let alike_ms =
             ((highest_ms / smallest.served.read_over_block * 100.0).floor() / 100.0).max(0.01);
         let picked = self.clusters.iter().find(|it| it.mean_ms <= alike_ms);
@@ -97,10 +101,18 @@ impl<'a> Link<'a> {
         Some(if is_the_same { alike_ms } else { (smallest.mean_ms * 100.0).ceil() / 100.0 })
     }
 
+    /// Whether the `stored` answer rests on earlier logs too.
+    pub fn lacks_history_of(&self, stored: &Answer) -> bool {
+        let [own, its] =
+            [&self.first, stored].map(|it| it.recommendation.basics.input.replayed.first_time_us);
+        its.is_some_and(|its| own.is_none_or(|own| its < own))
+    }
+
     /// Adds the end-to-end latencies to an answer for that target.
     pub fn add_to(&self, answer: &mut Answer) {
         let (Some(alone), false) = (self.clusters.first(), self.direct.tiers.is_empty()) else {
-            let why = "These logs have no reads to go by, so the traces play no part.";
+            let why =
+                "No read of any bytes is in the sample of these logs, so the traces play no part.";
             return answer.recommendation.basics.warnings.push(why.to_owned());
         };
         let nodes = answer.steady_dram.nodes;
@@ -157,6 +169,11 @@ impl<'a> Link<'a> {
         self.goal
             .as_ref()
             .map_or(Goal { percentile: Some(95.0), most_ms: f64::INFINITY }, |it| it.0)
+    }
+
+    /// Neither for the goal nor to save money.
+    fn needs_no_cache(&self) -> bool {
+        self.first.verdict == Verdict::NotWorthIt && self.meets_goal(&self.direct)
     }
 
     fn meets_goal(&self, served: &Served) -> bool {

@@ -5,39 +5,12 @@ use cachefit_model::latency::{Fetches, Profile, Tier};
 use cachefit_model::policy::Origins;
 use cachefit_model::sampling::Rate;
 use cachefit_model::slice::{Access, Kind, OscHits, Part};
+use cachefit_model::totals::Traffic;
 use cachefit_platform::Result;
 use cachefit_platform::settings::Settings;
 
+use super::census::{Census, Sum, Timed, WAYS, Way};
 use crate::tape::Tape;
-
-/// The slowest first. A read goes by the slowest of its blocks.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Way {
-    Origin,
-    /// A hit that waits for another read's fetch.
-    Waiting,
-    Osc,
-    Dram,
-}
-
-const WAYS: [Way; 4] = [Way::Origin, Way::Waiting, Way::Osc, Way::Dram];
-
-/// Scaled up by the sampling rate.
-#[derive(Clone, Copy, Default)]
-struct Sum {
-    count: f64,
-    total_ms: f64,
-}
-
-impl Sum {
-    fn add(&mut self, count: f64, total_ms: f64) {
-        (self.count, self.total_ms) = (self.count + count, self.total_ms + total_ms);
-    }
-
-    fn mean_ms(self) -> f64 {
-        if self.count > 0.0 { self.total_ms / self.count } else { 0.0 }
-    }
-}
 
 /// The reads under one arrangement of caches.
 #[derive(Clone, Debug, Default)]
@@ -78,17 +51,18 @@ impl Served {
                 if osc.is_some_and(|it| !it.exists(span)) {
                     continue;
                 }
-                tally.add(&part, facts.traffic.reads(), |at| match outcomes[at] {
+                tally.add(&part, &facts.traffic, |at| match outcomes[at] {
                     Outcome::Hit if dram_bytes > 0 => Tier::Dram,
                     _ if osc.is_some_and(|it| it.get(part.first + at)) => Tier::Osc,
                     _ => Tier::Origin,
                 });
             }
         })?;
-        if hits.is_some() && tally.blocks.count == 0.0 {
+        let served = tally.served(settings.checks().0);
+        if hits.is_some() && served.tiers.is_empty() {
             return Self::of((settings, origins), tape, None, dram_bytes);
         }
-        Ok(tally.served(settings.checks().0))
+        Ok(served)
     }
 
     pub fn mean_ms(&self) -> f64 {
@@ -100,98 +74,94 @@ struct Tally<'a> {
     profiles: &'a [Profile],
     fastest: Tier,
     fetches: Fetches,
-    /// By origin and way.
-    reads: Vec<[Sum; 4]>,
-    blocks: Sum,
-    true_reads: f64,
+    /// A sample lacks a block's neighbours. There `reads` are first blocks, and the time of the `later`
+    /// ones goes to the reads that are served like them.
+    reads: Census,
+    later: Census,
+    blocks: Census,
 }
 
 impl<'a> Tally<'a> {
     fn new(profiles: &'a [Profile], fastest: Tier) -> Self {
-        let (reads, blocks) = (vec![Default::default(); profiles.len()], Sum::default());
-        Self { profiles, fastest, fetches: Fetches::default(), reads, blocks, true_reads: 0.0 }
+        let [reads, later, blocks] = [profiles.len(); 3].map(Census::new);
+        Self { profiles, fastest, fetches: Fetches::default(), reads, later, blocks }
     }
 
-    /// A sample lacks a block's neighbours, so there a read goes by its first block, and the time of
-    /// a later one goes to the reads that are served like it.
-    fn add(&mut self, part: &Part<'_>, true_reads: f64, tier_at: impl Fn(usize) -> Tier) {
-        self.true_reads += true_reads;
+    /// A read goes by the slowest of its blocks, and pays one request for each run of them.
+    fn add(&mut self, part: &Part<'_>, traffic: &Traffic, tier_at: impl Fn(usize) -> Tier) {
         part.forgotten.iter().for_each(|access| self.fetches.cancel(access.id));
         let (weight, is_exact) = (part.span.rate.weight(), part.span.rate == Rate::EXACT);
-        let (mut open, mut last) = (None::<(Access, Way, f64)>, None);
+        let (mut reads, mut last) = (Vec::<Timed>::new(), None);
         for (at, &access) in part.accesses.iter().enumerate() {
             if access.kind() != Kind::Read {
                 self.fetches.cancel(access.id);
                 continue;
             }
             let tier = tier_at(at);
-            let (way, alone_ms, further_ms) = self.block(part, access, tier);
-            self.blocks.add(weight, weight * alone_ms);
-            let is_in_run = access.continues() && (last == Some(tier) || !is_exact);
-            let takes_ms = if is_in_run { further_ms } else { alone_ms };
+            let ([alone, further], is_in_run) =
+                (self.block(part, access, tier), last == Some(tier));
+            self.blocks.add(alone, weight);
             last = Some(tier);
-            match &mut open {
+            match reads.last_mut() {
                 Some(read) if access.continues() && is_exact => {
-                    (read.1, read.2) = (read.1.min(way), read.2 + takes_ms);
+                    read.way = read.way.min(alone.way);
+                    read.takes_ms += if is_in_run { further } else { alone }.takes_ms;
+                    read.at_best_ms += further.at_best_ms;
                 }
-                _ => self.close(open.replace((access, way, takes_ms)), weight),
+                _ if access.continues() && !is_exact => self.later.add(further, weight),
+                _ => reads.push(alone),
             }
         }
-        self.close(open, weight);
+        reads.iter().for_each(|&read| self.reads.add(read, weight));
+        self.blocks.true_count += traffic.block_reads.count;
+        if is_exact {
+            self.reads.true_count += reads.len() as f64;
+        } else {
+            self.reads.true_count += traffic.reads();
+            self.later.true_count += traffic.block_reads.count - traffic.reads();
+        }
     }
 
-    fn close(&mut self, read: Option<(Access, Way, f64)>, weight: f64) {
-        let Some((first, way, takes_ms)) = read else { return };
-        let count = if first.continues() { 0.0 } else { weight };
-        self.reads[first.origin()][way as usize].add(count, weight * takes_ms);
-    }
-
-    /// How a block is served, how long it takes alone, and how much it adds to a request for the one before.
-    fn block(&mut self, part: &Part<'_>, access: Access, tier: Tier) -> (Way, f64, f64) {
+    /// A block alone, and what it adds to a request for the one before.
+    fn block(&mut self, part: &Part<'_>, access: Access, tier: Tier) -> [Timed; 2] {
         let bytes = match self.fastest {
             // With no cache at all, a client fetches only the bytes that it wants.
             Tier::Origin => part.span.requested_of(access.size()),
             _ => access.size(),
         };
-        let [own_us, twice_us] = [bytes, 2 * bytes]
-            .map(|bytes| u64::from(self.profiles[access.origin()].mean_us(tier, bytes)));
-        let (now_us, fills) = (part.time_ms(access) * 1000, tier != self.fastest);
-        let takes_us = self.fetches.read(access.id, now_us, tier, own_us, fills);
-        let way = match tier {
-            Tier::Origin => Way::Origin,
-            _ if takes_us > own_us => Way::Waiting,
-            Tier::Osc => Way::Osc,
-            Tier::Dram => Way::Dram,
-        };
-        (way, takes_us as f64 / 1000.0, twice_us.saturating_sub(own_us) as f64 / 1000.0)
+        let (origin, now_us) = (access.origin(), part.time_ms(access) * 1000);
+        let [own_us, best_us] = [tier, self.fastest].map(|tier| {
+            let [once, twice] =
+                [bytes, 2 * bytes].map(|it| self.profiles[origin].mean_us(tier, it));
+            [once, twice.saturating_sub(once)].map(u64::from)
+        });
+        let takes_us = self.fetches.read(access.id, now_us, tier, own_us[0], tier != self.fastest);
+        let way = if takes_us > own_us[0] { Way::Waiting } else { tier.into() };
+        [[takes_us, best_us[0]], [own_us[1], best_us[1]]].map(|both_us| {
+            let [takes_ms, at_best_ms] = both_us.map(|it| it as f64 / 1000.0);
+            Timed { origin, way, takes_ms, at_best_ms }
+        })
     }
 
     /// The share `checked` of the hits waits for the origin, which the profiles spread over them all.
-    /// Like misses, the slower ways count against the true reads, so that it hardly matters whether
-    /// a few very hot items fall in the sample.
     fn served(&self, checked: f64) -> Served {
-        let count_of = |way: Way| self.reads.iter().map(|it| it[way as usize].count).sum::<f64>();
-        let ways: Vec<_> = WAYS.into_iter().filter(|&way| count_of(way) > 0.0).collect();
-        let (mut all, mut left) = (Served::default(), 1.0_f64);
-        for &way in &ways {
-            let is_fastest = ways.last() == Some(&way);
-            let share = if is_fastest { left } else { left.min(count_of(way) / self.true_reads) };
-            left -= share;
-            all.miss_share += if way == Way::Origin { share } else { 0.0 };
-            for (sums, profile) in self.reads.iter().zip(self.profiles) {
-                let (sum, trip_ms) = (sums[way as usize], profile.at(Tier::Origin, 0).mean_ms);
+        let [reads, later, blocks] =
+            [&self.reads, &self.later, &self.blocks].map(|it| it.of_all(self.fastest.into()));
+        let (mut all, count) = (Served::default(), Sum::of(&reads).count);
+        for ((reads, later), profile) in reads.iter().zip(later).zip(self.profiles) {
+            let trip_ms = profile.at(Tier::Origin, 0).mean_ms;
+            for ((way, sum), later) in WAYS.into_iter().zip(reads).zip(later) {
+                let (share, total_ms) = (sum.count / count, sum.total_ms + later.total_ms);
                 let checked = if way >= Way::Osc { checked } else { 0.0 };
-                let own_ms = (sum.mean_ms() - checked * trip_ms).max(0.0);
-                let both = [(checked, own_ms + trip_ms), (1.0 - checked, own_ms)];
-                all.tiers.extend(both.map(|(it, ms)| (it * share * sum.count / count_of(way), ms)));
+                let own_ms = (total_ms / sum.count - checked * trip_ms).max(0.0);
+                let both = [(checked * share, own_ms + trip_ms), ((1.0 - checked) * share, own_ms)];
+                all.tiers.extend(both.into_iter().filter(|tier| tier.0 > 0.0));
+                all.miss_share += if way == Way::Origin { share.max(0.0) } else { 0.0 };
             }
         }
-        all.tiers.retain(|tier| tier.0 > 0.0);
         all.tiers.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let mut reads = Sum::default();
-        self.reads.iter().flatten().for_each(|sum| reads.add(sum.count, sum.total_ms));
         // Rounding alone must not make a read of one block longer than that block.
-        let ratio = (reads.mean_ms() / self.blocks.mean_ms() * 1e6).round() / 1e6;
+        let ratio = (all.mean_ms() / Sum::of(&blocks).mean_ms() * 1e6).round() / 1e6;
         all.read_over_block = ratio.max(1.0);
         all
     }

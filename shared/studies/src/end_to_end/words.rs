@@ -61,12 +61,18 @@ impl Link<'_> {
                 ms(&best)
             ));
         }
+        let checks = match self.first.revalidate {
+            0.0 => String::new(),
+            share => {
+                format!(" and {} of hits waiting for a check there (--revalidate)", percent(share))
+            }
+        };
         let so_far = match self.first.recommendation.advice.status {
             Status::Observing => " So short a log is mostly first reads, so that is provisional.",
             _ => "",
         };
         Some(format!(
-            "The goal {goal} is out of reach, so no DRAM is advised: even DRAM that holds everything gives {}, with {} of reads going to the origin.{so_far}",
+            "The goal {goal} is out of reach, so no DRAM is advised: even DRAM that holds everything gives {}, with {} of reads going to the origin{checks}.{so_far}",
             ms(&best),
             percent(best.miss_share?)
         ))
@@ -76,11 +82,15 @@ impl Link<'_> {
         let (_, budget) = self.goal.as_ref().filter(|_| self.target_ms.is_none())?;
         Some(match budget.highest_mean_read_ms {
             None => "So DRAM has no target.",
+            _ if self.needs_no_cache() => "Direct reads meet the goal, so DRAM has no target.",
             _ if self.meets_goal(&self.boundless) => {
                 "No cluster within --max-dram-nodes meets the goal, so DRAM has no target."
             }
             _ if self.meets_goal(&self.direct) => {
                 "Direct reads meet the goal. Through a cache they miss it with any cluster, so DRAM has no target."
+            }
+            _ if self.first.revalidate > 0.0 => {
+                "But misses and checked hits stay slow, and no cluster meets the goal, so DRAM has no target."
             }
             _ => "But misses stay slow, and no cluster meets the goal, so DRAM has no target.",
         })
@@ -88,6 +98,10 @@ impl Link<'_> {
 
     /// From the goal to the target.
     pub(super) fn summary(&self, all: &EndToEnd) -> String {
+        let log = &self.first.recommendation.basics.input.replayed;
+        let block_bytes = self.bytes_in_blocks / log.block_reads.max(1) as f64;
+        let read_bytes = log.bytes_requested as f64 / log.gets.max(1) as f64;
+        let is_ranged = self.bytes_in_blocks > 2.0 * log.bytes_requested as f64;
         let asked = self
             .goal
             .as_ref()
@@ -102,11 +116,11 @@ impl Link<'_> {
                     three_figures(all.read_over_block)
                 )
             }),
-            (self.block_bytes > 2.0 * self.read_bytes).then(|| {
+            (is_ranged && block_bytes > 2.0 * read_bytes).then(|| {
                 format!(
                     "A cache reads whole blocks of about {}, where a client asks for {}.",
-                    bytes(self.block_bytes),
-                    bytes(self.read_bytes)
+                    bytes(block_bytes),
+                    bytes(read_bytes)
                 )
             }),
             self.target_ms.map(|ms| {
