@@ -4,14 +4,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use anyhow::{Result, anyhow, bail};
 use cachefit_logs::{Source, printable};
-use cachefit_model::units::counted;
 use cachefit_platform::settings::suggestion;
 use cachefit_report::Table;
 use cachefit_report::slack::{
-    ENDPOINTS_SHOWN, SLACK_KEY, call_cells, calls_shown, endpoint_notes, name_of, percentile_table,
-    slack_answer, slack_input_table, slack_page,
+    ENDPOINTS_SHOWN, SLACK_KEY, call_cells, calls_shown, endpoint_notes, heading_of, name_of,
+    percentile_table, slack_answer, slack_input_table, slack_page,
 };
-use cachefit_spans::{Delay, Endpoint, Model, Scope, Slack, Spans, TreeCall};
+use cachefit_spans::{Delay, Endpoint, Model, Scope, Slack, Spans, TreeCall, listed_up_to};
 
 use super::{check_target, present};
 use crate::cli::{self, Question};
@@ -61,9 +60,8 @@ fn known(model: &Model, delay: Delay) -> Result<Delay> {
     }
     let mut hint = suggestion(&delay.service, services.iter().copied());
     if hint.is_empty() {
-        let some: Vec<_> = services.iter().copied().take(SERVICES_LISTED).collect();
-        let more = if services.len() > some.len() { " and more" } else { "" };
-        hint = format!("; they have {}{more}", some.join(", "));
+        let names = services.iter().map(|&it| it.to_owned());
+        hint = format!("; they have {}", listed_up_to(SERVICES_LISTED, names));
     }
     bail!("{}", printable(&format!("there is no service {} in the traces{hint}", delay.service)))
 }
@@ -78,10 +76,8 @@ fn text(slack: &Slack) -> Text {
         text = text.heading("All requests").table(&all);
     }
     for endpoint in slack.endpoints.iter().take(ENDPOINTS_SHOWN) {
-        let heading =
-            format!("{}: {}", name_of(&endpoint.name), counted(endpoint.requests, "request"));
         text = text
-            .heading(&printable(&heading))
+            .heading(&printable(&heading_of(endpoint)))
             .table(&percentile_table(slack, &endpoint.observed_ms, &endpoint.predicted_ms))
             .gap()
             .paragraph(&endpoint_notes(endpoint).join(" "))

@@ -29,6 +29,10 @@ pub fn name_of(name: &Named) -> String {
     format!("{} {}", name.service, operation_of(name))
 }
 
+pub fn heading_of(endpoint: &Endpoint) -> String {
+    format!("{}: {}", name_of(&endpoint.name), counted(endpoint.requests, "request"))
+}
+
 /// The answer's sentences.
 pub fn slack_answer(slack: &Slack) -> Vec<String> {
     let [before, after] =
@@ -52,13 +56,20 @@ pub fn slack_answer(slack: &Slack) -> Vec<String> {
 }
 
 /// The percentiles as traced, and with any delays.
+fn runs<'a>(
+    slack: &Slack,
+    observed_ms: &'a [f64],
+    predicted_ms: &'a [f64],
+) -> impl Iterator<Item = (&'static str, &'a [f64])> {
+    let forecast = (!slack.delays.is_empty()).then_some(("Forecast", predicted_ms));
+    [("As traced", observed_ms)].into_iter().chain(forecast)
+}
+
 pub fn percentile_table(slack: &Slack, observed_ms: &[f64], predicted_ms: &[f64]) -> Table {
-    let rows = [("As traced", observed_ms), ("Forecast", predicted_ms)];
     let row = |(name, all): (&str, &[f64])| {
         [name.to_owned()].into_iter().chain(SHOWN_RANKS.map(|rank| ms(all[rank - 1]))).collect()
     };
-    let shown = rows.into_iter().take(if slack.delays.is_empty() { 1 } else { 2 });
-    Table::new(["", "p50", "p90", "p95", "p99"], shown.map(row))
+    Table::new(["", "p50", "p90", "p95", "p99"], runs(slack, observed_ms, predicted_ms).map(row))
 }
 
 /// What its tree marks, and what is not in it.
@@ -142,16 +153,11 @@ fn distributions(slack: &Slack, observed_ms: &[f64], predicted_ms: &[f64]) -> Ch
             all.iter().zip(1..).map(|(&time_ms, rank)| Point::at(time_ms, f64::from(rank) / 100.0));
         Series::new(name, Stroke::Line, points)
     };
-    let both = [("As traced", observed_ms), ("Forecast", predicted_ms)];
     Chart {
         title: "Requests that end within a time".to_owned(),
         x: Axis::linear("End-to-end latency", Unit::Milliseconds),
         y: Axis::linear("Requests", Unit::Share),
-        series: both
-            .into_iter()
-            .take(if slack.delays.is_empty() { 1 } else { 2 })
-            .map(series)
-            .collect(),
+        series: runs(slack, observed_ms, predicted_ms).map(series).collect(),
     }
 }
 
@@ -168,11 +174,7 @@ pub fn slack_page(slack: &Slack) -> Page {
     let page = answer[1..].iter().fold(page, |page, it| page.text(it)).warnings(&slack.warnings);
     let mut page = with_latency(page, &slack.observed_ms, &slack.predicted_ms);
     for endpoint in slack.endpoints.iter().take(ENDPOINTS_SHOWN) {
-        page = page.section(&format!(
-            "{}: {}",
-            name_of(&endpoint.name),
-            counted(endpoint.requests, "request")
-        ));
+        page = page.section(&heading_of(endpoint));
         if slack.endpoints.len() > 1 {
             page = with_latency(page, &endpoint.observed_ms, &endpoint.predicted_ms);
         }

@@ -16,7 +16,7 @@ mod study;
 
 pub use account::Account;
 pub use goal::{Delay, Goal};
-pub use model::{Model, Scope};
+pub use model::{Model, Scope, listed_up_to};
 pub use read::Spans;
 pub use storage::{Budget, Limit, Reads, Tiers};
 pub use study::{CallSlack, Endpoint, Named, Slack, TreeCall};

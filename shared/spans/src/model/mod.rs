@@ -43,8 +43,13 @@ pub(crate) fn matches(patterns: &[String], label: &Label) -> bool {
 
 /// The first few names, each once, fit for a terminal.
 pub(crate) fn listed(names: impl Iterator<Item = String>) -> String {
+    listed_up_to(NAMES_LISTED, names)
+}
+
+/// The same, with `most` of them.
+pub fn listed_up_to(most: usize, names: impl Iterator<Item = String>) -> String {
     let all: BTreeSet<_> = names.collect();
-    let some: Vec<_> = all.iter().take(NAMES_LISTED).map(|name| printable(name)).collect();
+    let some: Vec<_> = all.iter().take(most).map(|name| printable(name)).collect();
     format!("{}{}", some.join(", "), if all.len() > some.len() { " and more" } else { "" })
 }
 

@@ -3,7 +3,9 @@
 use std::fmt;
 
 use serde::Deserialize;
-use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{
+    DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Unexpected, Visitor,
+};
 
 use super::{Spans, jaeger, otlp, zipkin};
 
@@ -37,21 +39,14 @@ pub(super) enum Field {
 /// What a JSON value is, by where it stands.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
+    /// Lists, at any depth, of objects that hold spans or are one.
     Document,
+    /// OTLP's list of them, taken one at a time.
     Resources,
     Resource,
 }
 
 impl Role {
-    /// Takes the spans of the value that `json` is at.
-    pub fn read<'de, D: Deserializer<'de>>(self, json: D, all: &mut Spans) -> Result<(), D::Error> {
-        match self {
-            Self::Document => Document(all).deserialize(json),
-            Self::Resources => Resources(all).deserialize(json),
-            Self::Resource => otlp::ResourceSpans::deserialize(json).map(|it| it.add_to(all)),
-        }
-    }
-
     /// Of its items, if it may be a list.
     pub fn of_items(self) -> Option<Self> {
         match self {
@@ -71,22 +66,29 @@ impl Role {
     }
 }
 
-/// Lists, at any depth, of objects that hold spans or are one.
-struct Document<'a>(pub &'a mut Spans);
+/// Takes the spans of a value in that role.
+pub(super) struct Reader<'a>(pub Role, pub &'a mut Spans);
 
-impl<'de> DeserializeSeed<'de> for Document<'_> {
+impl<'de> DeserializeSeed<'de> for Reader<'_> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, source: D) -> Result<(), D::Error> {
-        source.deserialize_any(self)
+        match self.0 {
+            Role::Resource => otlp::ResourceSpans::deserialize(source).map(|it| it.add_to(self.1)),
+            Role::Document | Role::Resources => source.deserialize_any(self),
+        }
     }
 }
 
-impl<'de> Visitor<'de> for Document<'_> {
+impl<'de> Visitor<'de> for Reader<'_> {
     type Value = ();
 
     fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("traces or spans")
+        out.write_str(if self.0 == Role::Document {
+            "traces or spans"
+        } else {
+            "a list of resources"
+        })
     }
 
     fn visit_unit<E>(self) -> Result<(), E> {
@@ -94,16 +96,20 @@ impl<'de> Visitor<'de> for Document<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
-        while list.next_element_seed(Document(self.0))?.is_some() {}
+        let items = self.0.of_items().ok_or_else(|| Error::invalid_type(Unexpected::Seq, &self))?;
+        while list.next_element_seed(Reader(items, self.1))?.is_some() {}
         Ok(())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        if self.0 != Role::Document {
+            return Err(Error::invalid_type(Unexpected::Map, &self));
+        }
         let (mut trace, mut span) = (jaeger::Trace::default(), zipkin::Span::default());
         while let Some(field) = map.next_key()? {
             match field {
-                Field::Data => map.next_value_seed(Document(self.0))?,
-                Field::ResourceSpans => map.next_value_seed(Resources(self.0))?,
+                Field::Data => map.next_value_seed(Reader(Role::Document, self.1))?,
+                Field::ResourceSpans => map.next_value_seed(Reader(Role::Resources, self.1))?,
                 Field::JaegerTraceId => trace.id = map.next_value()?,
                 Field::Spans => trace.spans = map.next_value()?,
                 Field::Processes => trace.processes = map.next_value()?,
@@ -125,38 +131,8 @@ impl<'de> Visitor<'de> for Document<'_> {
                 Field::Other => _ = map.next_value::<IgnoredAny>()?,
             }
         }
-        trace.add_to(self.0);
-        span.add_to(self.0);
-        Ok(())
-    }
-}
-
-/// OTLP's list of them, taken one at a time.
-struct Resources<'a>(&'a mut Spans);
-
-impl<'de> DeserializeSeed<'de> for Resources<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, source: D) -> Result<(), D::Error> {
-        source.deserialize_any(self)
-    }
-}
-
-impl<'de> Visitor<'de> for Resources<'_> {
-    type Value = ();
-
-    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("a list of resources")
-    }
-
-    fn visit_unit<E>(self) -> Result<(), E> {
-        Ok(())
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
-        while let Some(resource) = list.next_element::<otlp::ResourceSpans<'_>>()? {
-            resource.add_to(self.0);
-        }
+        trace.add_to(self.1);
+        span.add_to(self.1);
         Ok(())
     }
 }

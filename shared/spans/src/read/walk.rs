@@ -2,12 +2,12 @@
 
 use cachefit_logs::{Cause, printable};
 use cachefit_model::units::counted;
-use serde::de::IgnoredAny;
+use serde::de::{DeserializeSeed, IgnoredAny};
 use serde_json::Deserializer;
 use serde_json::error::Category;
 
 use super::Spans;
-use super::document::{Field, Role};
+use super::document::{Field, Reader, Role};
 use super::text::{Position, Text};
 
 const MOST_TORN_AT_FIRST: usize = 3;
@@ -173,7 +173,7 @@ impl Walk<'_, '_> {
 /// Takes the spans of the value that `text` begins with, or none. Returns its length.
 fn read_value(text: &str, role: Role, all: &mut Spans) -> serde_json::Result<usize> {
     let (mut json, mark) = (Deserializer::from_str(text), all.mark());
-    role.read(&mut json, all).inspect_err(|_| all.go_back_to(mark))?;
+    Reader(role, all).deserialize(&mut json).inspect_err(|_| all.go_back_to(mark))?;
     Ok(json.into_iter::<IgnoredAny>().byte_offset())
 }
 
